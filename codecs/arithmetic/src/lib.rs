@@ -1,0 +1,3 @@
+//! Finite-context and context-mixing codecs.
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_arithmetic:);

@@ -1,0 +1,3 @@
+//! The Golomb codec for numeric streams.
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_golomb:);

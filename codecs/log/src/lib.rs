@@ -1,0 +1,3 @@
+//! The log codec.
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_log:);

@@ -1,0 +1,3 @@
+//! Prefix-code and Tunstall codecs.
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_prefix:);

@@ -1,0 +1,2 @@
+//! Bitwell.
+fn main() {}
