@@ -1,3 +1,7 @@
 //! Finite-context and context-mixing codecs.
 
-bitwell_codec_api::export_codecs!(as bitwell_plugin_arithmetic:);
+mod fcm;
+
+pub use fcm::Fcm;
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_arithmetic: Fcm);

@@ -50,6 +50,14 @@ impl<'a> RangeEncoder<'a> {
         self.narrow(unit * u64::from(start), unit * u64::from(size));
     }
 
+    /// Codes a bit that is true with a probability given as a fraction of 2³², above 0.
+    #[inline(always)]
+    pub fn fine_bit(&mut self, probability: u32, bit: bool) {
+        let split = fine_split(self.range, probability);
+        let (start, size) = if bit { (0, split) } else { (split, self.range - split) };
+        self.narrow(start, size);
+    }
+
     /// The bytes written so far, to within four.
     #[inline]
     pub fn written(&self) -> usize {
@@ -93,6 +101,11 @@ impl<'a> RangeEncoder<'a> {
         self.len += 4;
         self.low <<= 32;
     }
+}
+
+#[inline(always)]
+fn fine_split(range: u64, probability: u32) -> u64 {
+    ((u128::from(range) * u128::from(probability)) >> 32) as u64
 }
 
 #[cold]
@@ -151,6 +164,16 @@ impl<'a> RangeDecoder<'a> {
         let (symbol, start, size) = locate((self.offset / unit).min(u64::from(total) - 1) as u32);
         self.narrow(unit * u64::from(start), unit * u64::from(size));
         symbol
+    }
+
+    /// Decodes what [`RangeEncoder::fine_bit`] coded.
+    #[inline(always)]
+    pub fn fine_bit(&mut self, probability: u32) -> bool {
+        let split = fine_split(self.range, probability);
+        let bit = self.offset < split;
+        let (start, size) = if bit { (0, split) } else { (split, self.range - split) };
+        self.narrow(start, size);
+        bit
     }
 
     #[inline(always)]
