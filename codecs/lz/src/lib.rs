@@ -1,3 +1,8 @@
-//! Dictionary codecs.
+//! Dictionary codecs: each replaces a string with a reference to an earlier copy of it.
 
-bitwell_codec_api::export_codecs!(as bitwell_plugin_lz:);
+mod lzss;
+mod window;
+
+pub use lzss::Lzss;
+
+bitwell_codec_api::export_codecs!(as bitwell_plugin_lz: Lzss);
