@@ -1,6 +1,8 @@
 //! Dictionary codecs: each replaces a string with a reference to an earlier copy of it.
 
 mod lzss;
+mod matches;
+mod vector;
 mod window;
 
 pub use lzss::Lzss;

@@ -12,7 +12,7 @@ fn awkward_inputs_come_back() {
 #[test]
 fn a_long_run_comes_back_as_the_window_slides() {
     let input = [inputs::log(1, 3 << 20), inputs::noise(2, 1 << 20), vec![7; 2 << 20]].concat();
-    for block_len in [999, 200_000, MAX_BLOCK] {
+    for block_len in [999, 200_000, 262_272, 262_273, MAX_BLOCK] {
         assert!(round_trip::<Lzss>("", &input, || block_len) < input.len() / 3);
     }
 }

@@ -1,7 +1,7 @@
 //! `lzss`: a fast, byte-aligned LZ with a window of 256 KiB that outlives each block.
 //!
-//! A block is cut into pieces of 128 KiB, and each piece into sequences: some literal bytes, then
-//! a match, which copies earlier bytes. [`parser`] finds them, and [`sequence`] gives their layout.
+//! Each piece of a block (see [`window`]) is cut into sequences: some literal bytes, then a match,
+//! which copies earlier bytes. [`parser`] finds them, and [`sequence`] gives their layout.
 
 mod parser;
 mod sequence;
@@ -13,10 +13,12 @@ use bitwell_codec_api::{Codec, Decoder, Encoder, Error, Result, Settings};
 
 use self::parser::Parser;
 use self::sequence::Sequence;
-use crate::window::{self, PIECE, Window};
+use crate::matches::copy_match;
+use crate::vector::{Compare, Kernel, dispatch};
+use crate::window::{self, Piece, Window};
 
 /// Shorter matches save little, and hide the long ones that logs are made of.
-const SHORTEST_MATCH: usize = 6;
+const SHORTEST_MATCH: usize = 8;
 /// Literals are copied this many at once, however few they are.
 const LITERAL_STRIDE: usize = 32;
 
@@ -54,20 +56,47 @@ impl Encoder for LzssEncoder {
     // room that a host gives is enough.
     fn encode(&mut self, block: &[u8], payload: &mut [u8]) -> Result<usize> {
         let mut len = 0;
-        for piece in block.chunks(PIECE) {
-            let piece = self.window.push(piece);
-            let bytes = &self.window.bytes[..];
-            self.parser.parse(&self.window, piece, |start, sequence| {
-                len = sequence.write(payload, len);
-                copy_literals(&bytes[start..], &mut payload[len..], sequence.literals);
-                len += sequence.literals;
-            });
-        }
+        self.window.encode(block, |piece| {
+            len += dispatch(EncodePiece {
+                parser: &mut self.parser,
+                piece,
+                payload: &mut payload[len..],
+            })
+        });
         Ok(len)
     }
 
     fn memory(&self) -> usize {
         self.window.memory() + parser::MEMORY
+    }
+}
+
+/// Writes a piece's sequences, and returns their length.
+struct EncodePiece<'a> {
+    parser: &'a mut Parser<SHORTEST_MATCH>,
+    piece: Piece<'a>,
+    payload: &'a mut [u8],
+}
+
+impl Kernel for EncodePiece<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run(self, compare: impl Compare) -> usize {
+        let Self { parser, piece, payload } = self;
+        let bytes = piece.bytes;
+        let mut len = 0;
+        parser.parse(
+            compare,
+            &piece,
+            #[inline(always)]
+            |start, sequence| {
+                len = sequence.write(payload, len);
+                copy_literals(&bytes[start..], &mut payload[len..], sequence.literals);
+                len += sequence.literals;
+            },
+        );
+        len
     }
 }
 
@@ -80,13 +109,11 @@ impl Decoder for LzssDecoder {
     const LEARNS: bool = true;
 
     fn decode(&mut self, mut payload: &[u8], block: &mut [u8]) -> Result<()> {
-        for piece in block.chunks_mut(PIECE) {
-            let place = self.window.open(piece.len());
-            payload = decode_piece(payload, &mut self.window.bytes, place.clone())
+        self.window.decode(block, |bytes, place| {
+            payload = dispatch(DecodePiece { payload, bytes, place })
                 .ok_or_else(|| Error::corrupt("a sequence is cut short or out of range"))?;
-            piece.copy_from_slice(&self.window.bytes[place]);
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     fn memory(&self) -> usize {
@@ -94,32 +121,40 @@ impl Decoder for LzssDecoder {
     }
 
     fn learn(&mut self, block: &[u8]) -> Result<()> {
-        self.window.push_block(block);
+        self.window.learn(block);
         Ok(())
     }
 }
 
 /// Fills `bytes[place]`, and returns the rest of the payload.
-fn decode_piece<'a>(
-    mut payload: &'a [u8],
-    bytes: &mut [u8],
+struct DecodePiece<'a, 'w> {
+    payload: &'a [u8],
+    bytes: &'w mut [u8],
     place: Range<usize>,
-) -> Option<&'a [u8]> {
-    let mut at = place.start;
-    while at < place.end {
-        let (Sequence { literals, distance, len }, rest) = Sequence::read(payload)?;
-        payload = rest.get(literals..)?;
-        if at + literals + len > place.end || distance > at + literals {
-            return None;
+}
+
+impl<'a> Kernel for DecodePiece<'a, '_> {
+    type Output = Option<&'a [u8]>;
+
+    #[inline(always)]
+    fn run(self, _: impl Compare) -> Option<&'a [u8]> {
+        let Self { mut payload, bytes, place } = self;
+        let mut at = place.start;
+        while at < place.end {
+            let (Sequence { literals, distance, len }, rest) = Sequence::read(payload)?;
+            payload = rest.get(literals..)?;
+            if at + literals + len > place.end || distance > at + literals {
+                return None;
+            }
+            copy_literals(rest, &mut bytes[at..], literals);
+            at += literals;
+            if distance > 0 {
+                copy_match(bytes, at, distance, len);
+                at += len;
+            }
         }
-        copy_literals(rest, &mut bytes[at..], literals);
-        at += literals;
-        if distance > 0 {
-            window::copy_match(bytes, at, distance, len);
-            at += len;
-        }
+        Some(payload)
     }
-    Some(payload)
 }
 
 /// Copies `count` bytes, and maybe some more.

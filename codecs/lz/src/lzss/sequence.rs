@@ -5,19 +5,19 @@
 //! | 3 bytes | 0     | 3 bits        | 6 bits       | 14 bits  |
 //! | 4 bytes | 1     | 5 bits        | 8 bits       | 18 bits  |
 //!
-//! A match length is stored less 4. A distance of 0 means that there is no match. In the long
+//! A match length is stored less 8. A distance of 0 means that there is no match. In the long
 //! header, a count or a length of all ones is followed by the amount to add to it, in LEB128.
 
 use std::hint::select_unpredictable;
 
-/// The match length that is stored as 0.
-const LEAST_LEN: usize = 4;
+use super::SHORTEST_MATCH;
+
 const SHORT: Layout = Layout { flag: 0, literal_bits: 3, len_bits: 6, distance_bits: 14 };
 const LONG: Layout = Layout { flag: 1, literal_bits: 5, len_bits: 8, distance_bits: 18 };
 const MANY_LITERALS: usize = (1 << LONG.literal_bits) - 1;
 const LONG_MATCH: usize = (1 << LONG.len_bits) - 1;
-/// Three bytes of LEB128 hold the length of a piece.
-const MAX_EXCESS_BYTES: usize = 3;
+/// Four bytes of LEB128 hold the length of a piece.
+const MAX_EXCESS_BYTES: usize = 4;
 
 /// Some literals, then a match. `distance` and `len` are both 0 if there is none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +62,7 @@ impl Sequence {
     #[inline(always)]
     pub fn write(self, payload: &mut [u8], mut at: usize) -> usize {
         let Self { literals, distance, .. } = self;
-        let len = self.len.saturating_sub(LEAST_LEN);
+        let len = self.len.saturating_sub(SHORTEST_MATCH);
         let is_short = SHORT.holds(literals, len, distance);
         let long = LONG.pack(literals.min(MANY_LITERALS), len.min(LONG_MATCH), distance);
         let header = select_unpredictable(is_short, SHORT.pack(literals, len, distance), long);
@@ -80,11 +80,10 @@ impl Sequence {
     /// Reads a header, and returns what follows it.
     #[inline(always)]
     pub fn read(payload: &[u8]) -> Option<(Self, &[u8])> {
-        let header = u32::from_le_bytes(match *payload {
-            [a, b, c, d, ..] => [a, b, c, d],
-            [a, b, c] => [a, b, c, 0],
-            _ => return None,
-        });
+        let header = match payload.first_chunk() {
+            Some(&header) => u32::from_le_bytes(header),
+            None => last_header(payload)?,
+        };
         let is_long = header & 1 == 1;
         let (long, short) = (LONG.unpack(header), SHORT.unpack(header));
         let field = |index: usize| select_unpredictable(is_long, long[index], short[index]);
@@ -96,9 +95,14 @@ impl Sequence {
         if len == LONG_MATCH {
             len += read_excess(&mut rest)?;
         }
-        let len = if distance == 0 { 0 } else { len + LEAST_LEN };
+        let len = if distance == 0 { 0 } else { len + SHORTEST_MATCH };
         Some((Self { literals, distance, len }, rest))
     }
+}
+
+#[cold]
+fn last_header(payload: &[u8]) -> Option<u32> {
+    payload.first_chunk().map(|&[low, middle, high]| u32::from_le_bytes([low, middle, high, 0]))
 }
 
 fn write_excess(payload: &mut [u8], mut at: usize, mut excess: usize) -> usize {
