@@ -1,0 +1,167 @@
+//! The ways in which a field can end, and how each is written back as text.
+
+/// The most digits after a decimal point, or after a clock's seconds.
+pub const MAX_FRACTION: usize = 9;
+/// The most digits of a number that is not a time in nanoseconds.
+pub const MAX_DIGITS: usize = 16;
+/// What may stand between a clock's seconds and their fraction.
+pub const FRACTION_MARKS: [u8; 3] = *b".,:";
+/// Room for any value in any form.
+pub const MAX_RENDERED: usize = 32;
+
+/// `10^n` for each `n` that fits.
+pub const POWERS_OF_TEN: [u64; 20] = {
+    let mut powers = [1; 20];
+    let mut exponent = 1;
+    while exponent < powers.len() {
+        powers[exponent] = powers[exponent - 1] * 10;
+        exponent += 1;
+    }
+    powers
+};
+
+/// What follows a literal, packed in a byte: a [`Kind`] and a count of digits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Form(pub u8);
+
+/// The high nibble of a [`Form`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Nothing: the literal was cut short.
+    Nothing,
+    /// A newline.
+    LineEnd,
+    /// A variable kept as text.
+    Word,
+    /// A signed integer, padded with zeros to one more than the form's digits.
+    Integer,
+    /// A signed number with the form's digits after a point, valued without the point.
+    Decimal,
+    /// `hh:mm:ss` and the form's digits of a fraction, valued in units of the last digit. The
+    /// index is into [`FRACTION_MARKS`].
+    Clock(u8),
+}
+
+impl Form {
+    pub const NOTHING: Self = Self::new(Kind::Nothing, 0);
+    pub const LINE_END: Self = Self::new(Kind::LineEnd, 0);
+    pub const WORD: Self = Self::new(Kind::Word, 0);
+
+    #[inline(always)]
+    pub const fn new(kind: Kind, digits: usize) -> Self {
+        let kind = match kind {
+            Kind::Nothing => 0,
+            Kind::LineEnd => 1,
+            Kind::Word => 2,
+            Kind::Integer => 3,
+            Kind::Decimal => 4,
+            Kind::Clock(mark) => 5 + mark,
+        };
+        Self(kind << 4 | digits as u8)
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Kind {
+        match self.0 >> 4 {
+            1 => Kind::LineEnd,
+            2 => Kind::Word,
+            3 => Kind::Integer,
+            4 => Kind::Decimal,
+            kind @ 5..8 => Kind::Clock(kind - 5),
+            _ => Kind::Nothing,
+        }
+    }
+
+    #[inline(always)]
+    pub fn digits(self) -> usize {
+        usize::from(self.0 & 15)
+    }
+
+    #[inline(always)]
+    pub fn is_clock(self) -> bool {
+        matches!(self.kind(), Kind::Clock(_))
+    }
+
+    /// Writes `value` in this numeric form at the start of `text`, and returns its length.
+    #[inline(always)]
+    pub fn render(self, value: u64, text: &mut [u8; MAX_RENDERED + 8]) -> usize {
+        let digits = self.digits();
+        if let Kind::Clock(mark) = self.kind() {
+            let (seconds, fraction) =
+                (value / POWERS_OF_TEN[digits], value % POWERS_OF_TEN[digits]);
+            let seconds = seconds as u32;
+            let spaced = seconds / 3600 % 100 * 1_000_000 + seconds / 60 % 60 * 1000 + seconds % 60;
+            let colons = u64::from_le_bytes(*b"\0\0\n\0\0\n\0\0");
+            text[..8].copy_from_slice(&(eight_digits(spaced) | colons).to_le_bytes());
+            if digits == 0 {
+                return 8;
+            }
+            text[8] = FRACTION_MARKS[usize::from(mark)];
+            return write_digits(text, 9, fraction, digits);
+        }
+        text[0] = b'-';
+        let (start, size) = (usize::from((value as i64) < 0), (value as i64).unsigned_abs());
+        if self.kind() == Kind::Integer {
+            return write_digits(text, start, size, width(size).max(digits + 1));
+        }
+        let (whole, fraction) = (size / POWERS_OF_TEN[digits], size % POWERS_OF_TEN[digits]);
+        let point = write_digits(text, start, whole, width(whole));
+        text[point] = b'.';
+        write_digits(text, point + 1, fraction, digits.max(1))
+    }
+}
+
+/// How many digits `value` has.
+#[inline(always)]
+fn width(value: u64) -> usize {
+    // 1233 / 4096 is just under log10(2).
+    let nearly = (((value | 1).ilog2() as usize + 1) * 1233) >> 12;
+    nearly + usize::from(value | 1 >= POWERS_OF_TEN[nearly])
+}
+
+/// Writes `value` as `count` digits at `at`, and returns their end. Up to 7 more bytes are spoilt.
+#[inline(always)]
+fn write_digits(text: &mut [u8], mut at: usize, mut value: u64, mut count: usize) -> usize {
+    let mut write = |group: u64, count: usize| {
+        let digits = eight_digits(group as u32) >> (64 - 8 * count);
+        text[at..at + 8].copy_from_slice(&digits.to_le_bytes());
+        at += count;
+    };
+    for lower in [16, 8] {
+        if count > lower {
+            write(value / POWERS_OF_TEN[lower], count - lower);
+            (value, count) = (value % POWERS_OF_TEN[lower], lower);
+        }
+    }
+    write(value, count);
+    at
+}
+
+/// The ASCII digits of a value below `10^8`, first digit lowest. Each step halves every group of
+/// digits at once, dividing by multiplication.
+#[inline(always)]
+fn eight_digits(value: u32) -> u64 {
+    let fours = u64::from(value / 10_000) | u64::from(value % 10_000) << 32;
+    let hundreds = (fours * 10_486) >> 20 & 0x0000_007F_0000_007F;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = (twos * 103) >> 10 & 0x000F_000F_000F_000F;
+    tens | (twos - tens * 10) << 8 | u64::from_le_bytes([b'0'; 8])
+}
+
+/// The value of the first `count` bytes of `text`, which are 1 to 19 digits.
+#[inline(always)]
+pub fn parse_digits(mut text: &[u8], mut count: usize) -> u64 {
+    let mut value = 0;
+    while let Some(bytes) = text.first_chunk() {
+        let taken = count.min(8);
+        let ones = u64::from_le_bytes(*bytes) << (64 - 8 * taken) & 0x0F0F_0F0F_0F0F_0F0F;
+        let twos = (ones * 10 + (ones >> 8)) & 0x00FF_00FF_00FF_00FF;
+        let fours = (twos * 100 + (twos >> 16)) & 0x0000_FFFF_0000_FFFF;
+        value = value * POWERS_OF_TEN[taken] + (fours & 0xFFFF) * 10_000 + (fours >> 32);
+        if count == taken {
+            return value;
+        }
+        (text, count) = (&text[8..], count - 8);
+    }
+    text[..count].iter().fold(value, |value, digit| value * 10 + u64::from(digit & 15))
+}

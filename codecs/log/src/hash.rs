@@ -1,0 +1,23 @@
+//! The hashes that name contexts. They are part of the format.
+
+/// `2^64` over the golden ratio, whose multiples spread best.
+const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// A hash of both arguments. Its high bits are the good ones.
+#[inline(always)]
+pub fn join(hash: u64, value: u64) -> u64 {
+    (hash.rotate_left(26) ^ value).wrapping_mul(SPREAD)
+}
+
+/// Where `hash` belongs in a table whose length is a power of two. When the table doubles, the
+/// place stays or moves up by the old length.
+#[inline(always)]
+pub fn place(hash: u64, len: usize) -> usize {
+    (hash >> 40) as usize & (len - 1)
+}
+
+/// Eight bits of `hash` that [`place`] does not use.
+#[inline(always)]
+pub fn check(hash: u64) -> u8 {
+    (hash >> 32) as u8
+}

@@ -1,0 +1,73 @@
+//! The few operations that have a vector form. The codec is generic over [`Kernel`], and every
+//! kernel gives the results of [`Scalar`] bit for bit.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod scalar;
+
+#[cfg(target_arch = "x86_64")]
+pub use avx2::Avx2;
+pub use scalar::Scalar;
+
+use crate::byte_set::ByteSet;
+
+/// The size of every alphabet that is coded in one step.
+pub const SYMBOLS: usize = 16;
+/// The shares of all symbols add up to at most this.
+pub const TOTAL: u32 = 1 << 15;
+/// A weight of `1 << WEIGHT_FRACTION` doubles a symbol's odds.
+const WEIGHT_FRACTION: u32 = 10;
+/// What is shared out once each symbol has its least share of 1.
+const SHARED_OUT: u32 = TOTAL - SYMBOLS as u32;
+/// The lane of a [`Row`] that holds its label.
+const LABEL_LANE: usize = SYMBOLS - 1;
+
+/// What one context adds to the log-odds of each symbol.
+///
+/// Only differences between weights matter, so the last symbol's is fixed at zero, and its lane
+/// holds a label instead.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct Row([i16; SYMBOLS]);
+
+impl Row {
+    /// The label given by [`Kernel::train`].
+    #[inline(always)]
+    pub fn label(&self) -> u16 {
+        self.0[LABEL_LANE] as u16
+    }
+}
+
+/// One implementation of the operations.
+pub trait Kernel: Copy {
+    /// A 16-bit number for each symbol.
+    type Lanes: Copy;
+
+    /// Runs `work` in a function of its own, compiled for this kernel's instructions.
+    fn run<R>(self, work: impl FnOnce() -> R) -> R;
+
+    /// The first place from `from` whose byte's membership of `set` is `member`, or the end.
+    fn find(self, text: &[u8], from: usize, set: &ByteSet, member: bool) -> usize;
+    /// Whether two texts, each at least `len` long, start with the same `len` bytes.
+    fn same_start(self, left: &[u8], right: &[u8], len: usize) -> bool;
+    /// The first index of `value`, or 8.
+    fn position(self, values: &[u64; 8], value: u64) -> usize;
+
+    /// The row's weights if `keep`, or else zeros.
+    fn load(self, row: &Row, keep: bool) -> Self::Lanes;
+    /// Adds with saturation.
+    fn add(self, left: Self::Lanes, right: Self::Lanes) -> Self::Lanes;
+    /// Shares out [`TOTAL`] in proportion to two to the power of each weight. A symbol whose bit
+    /// is set in `excluded` gets next to nothing.
+    fn shares(self, weights: Self::Lanes, excluded: u16) -> Self::Lanes;
+    /// The running totals of `shares`.
+    fn ends(self, shares: Self::Lanes) -> Self::Lanes;
+    /// The first symbol whose end is above `point`, or the last one.
+    fn locate(self, ends: Self::Lanes, point: u32) -> usize;
+    /// The lanes as plain numbers.
+    fn unpack(self, lanes: Self::Lanes) -> [u16; SYMBOLS];
+    /// How each weight should move, now that `symbol` has come.
+    fn error(self, shares: Self::Lanes, symbol: usize) -> Self::Lanes;
+    /// The row that results from moving `weights` by `error * rate / 2^15`.
+    fn train(self, weights: Self::Lanes, error: Self::Lanes, rate: i16, label: u16) -> Row;
+}
