@@ -104,10 +104,10 @@ impl BitReader<'_> {
     #[inline(always)]
     pub fn get_gamma(&mut self) -> u64 {
         const MOST_ZEROS: u32 = 27;
-        let bits = self.peek() | 1 << (63 - MOST_ZEROS);
-        let len = 2 * bits.leading_zeros() + 1;
+        let bits = self.peek();
+        let len = 2 * bits.leading_zeros().min(MOST_ZEROS) + 1;
         self.skip(len);
-        bits >> (64 - len)
+        (bits >> (64 - len)).max(1)
     }
 
     /// Reads an Elias delta number. It is never 0.
@@ -155,6 +155,20 @@ mod tests {
         let delta = |values| codewords(values, |w, n| w.put_delta(n), |r| r.get_delta());
         assert_eq!(delta(1..9), "1 0100 0101 01100 01101 01110 01111 00100000");
         assert_eq!(delta((1 << 44) - 1..1 << 44).len(), 54);
+    }
+
+    #[test]
+    fn numbers_of_every_width_come_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut of_widths = |widest: u32| -> Vec<u64> {
+            (0..widest).flat_map(|bit| [1 << bit, random.u64(1 << bit..2 << bit)]).collect()
+        };
+        codewords(of_widths(28), |w, n| w.put_gamma(n), |r| r.get_gamma());
+        codewords(of_widths(44), |w, n| w.put_delta(n), |r| r.get_delta());
+        for m in of_widths(55) {
+            let values = [0, m - 1, m, 7 * m / 2];
+            codewords(values, |w, n| w.put_golomb(n, m), |r| r.get_golomb(m, 9).unwrap());
+        }
     }
 
     #[test]
