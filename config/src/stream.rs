@@ -1,0 +1,166 @@
+//! The settings of a stream: `[defaults]`, overridden key by key by the first `[[stream]]` rule
+//! that matches its name.
+
+use std::time::Duration;
+
+use globset::{Glob, GlobMatcher};
+
+use crate::error::{Fault, Located};
+use crate::table::Entry;
+use crate::units;
+
+/// The codec of a stream for which nobody chose one.
+pub const DEFAULT_CODEC: &str = "log";
+
+pub(crate) const KEYS: &[&str] = &[
+    "codec",
+    "seal_codec",
+    "flush_interval",
+    "flush_size",
+    "run_size",
+    "fsync",
+    "on_full",
+    "rotate_size",
+    "rotate_every",
+    "keep_for",
+    "keep_size",
+    "parity",
+    "on_seal",
+    "allow_users",
+    "allow_groups",
+    "read_group",
+];
+
+/// What a stream does while its disk is full.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnFull {
+    /// Its writers wait.
+    Block,
+    /// It discards whole lines, and records the gap.
+    Drop,
+}
+
+/// Everything that can differ from one stream to another.
+#[derive(Clone, Debug, PartialEq)]
+pub struct StreamSettings {
+    /// The spec of the codec for live data.
+    pub codec: Located<String>,
+    /// Whether a rule named the codec, so that clients cannot choose another.
+    pub codec_is_fixed: bool,
+    /// The spec under which finished segments are rewritten.
+    pub seal_codec: Option<Located<String>>,
+    /// How old a byte may get before it is flushed.
+    pub flush_interval: Duration,
+    /// How many gathered bytes cause a flush.
+    pub flush_size: u64,
+    /// How many bytes of input end a run.
+    pub run_size: u64,
+    /// Whether acknowledgements wait for `fdatasync`.
+    pub fsync: bool,
+    /// What to do while the disk is full.
+    pub on_full: OnFull,
+    /// How many bytes of input end a segment.
+    pub rotate_size: Option<u64>,
+    /// How long after its first byte a segment ends.
+    pub rotate_every: Option<Duration>,
+    /// How long after its last byte a sealed segment is deleted.
+    pub keep_for: Option<Duration>,
+    /// How much disk the stream may take.
+    pub keep_size: Option<u64>,
+    /// Parity for sealed segments, in hundredths of a percent. Zero means none.
+    pub parity: u16,
+    /// The command that gets each sealed segment. Empty means none.
+    pub on_seal: Vec<String>,
+    /// Users who may write. If neither this nor `allow_groups` is set, all who can connect may.
+    pub allow_users: Option<Vec<Located<String>>>,
+    /// Groups whose members may write.
+    pub allow_groups: Option<Vec<Located<String>>>,
+    /// The group that may read the files.
+    pub read_group: Option<Located<String>>,
+}
+
+impl Default for StreamSettings {
+    fn default() -> Self {
+        Self {
+            codec: Located { value: DEFAULT_CODEC.to_owned(), line: None },
+            codec_is_fixed: false,
+            seal_codec: None,
+            flush_interval: Duration::from_secs(1),
+            flush_size: 1 << 20,
+            run_size: 32 << 20,
+            fsync: true,
+            on_full: OnFull::Block,
+            rotate_size: Some(256 << 20),
+            rotate_every: Some(Duration::from_secs(86_400)),
+            keep_for: None,
+            keep_size: None,
+            parity: 0,
+            on_seal: Vec::new(),
+            allow_users: None,
+            allow_groups: None,
+            read_group: None,
+        }
+    }
+}
+
+impl StreamSettings {
+    pub(crate) fn set(&mut self, entry: &Entry) -> Result<(), Fault> {
+        let any_size = |entry: &Entry| entry.size(1..=u64::MAX);
+        match entry.key {
+            "codec" => self.codec = entry.located()?,
+            "seal_codec" => self.seal_codec = entry.unless_off(Entry::located)?,
+            "flush_interval" => self.flush_interval = entry.duration()?,
+            "flush_size" => self.flush_size = entry.size(1..=4 << 20)?,
+            // A run ends at a line end past this size, and must stay within the ABI's 1 GiB.
+            "run_size" => self.run_size = entry.size(1 << 10..=512 << 20)?,
+            "fsync" => self.fsync = entry.choice(&[("true", true), ("false", false)])?,
+            "on_full" => {
+                self.on_full = entry.choice(&[("block", OnFull::Block), ("drop", OnFull::Drop)])?;
+            }
+            "rotate_size" => self.rotate_size = entry.unless_off(any_size)?,
+            "rotate_every" => self.rotate_every = entry.unless_off(Entry::duration)?,
+            "keep_for" => self.keep_for = entry.unless_off(Entry::duration)?,
+            "keep_size" => self.keep_size = entry.unless_off(any_size)?,
+            "parity" => {
+                let parity = entry.unless_off(|entry| entry.parsed(units::parse_percentage))?;
+                self.parity = parity.unwrap_or(0);
+            }
+            "on_seal" => self.on_seal = entry.list(Entry::verbatim)?,
+            "allow_users" => self.allow_users = Some(entry.list(Entry::located)?),
+            "allow_groups" => self.allow_groups = Some(entry.list(Entry::located)?),
+            "read_group" => self.read_group = entry.unless_off(Entry::located)?,
+            _ => return Err(entry.unknown(&[KEYS, &["match"]].concat())),
+        }
+        Ok(())
+    }
+}
+
+/// A `[[stream]]` table.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    /// The settings of the streams that it matches, with the defaults filled in.
+    pub settings: StreamSettings,
+    pattern: GlobMatcher,
+}
+
+impl Rule {
+    pub(crate) fn read(table: &Entry, defaults: &StreamSettings) -> Result<Self, Fault> {
+        let mut settings = defaults.clone();
+        let mut pattern = None;
+        for entry in table.table()? {
+            if entry.key == "match" {
+                pattern = Some(entry.parsed(|text| Glob::new(text).map_err(|e| e.to_string()))?);
+            } else {
+                settings.set(&entry)?;
+                settings.codec_is_fixed |= entry.key == "codec";
+            }
+        }
+        let pattern = pattern.ok_or_else(|| table.fault("needs a `match`, such as \"web-*\""))?;
+        Ok(Self { settings, pattern: pattern.compile_matcher() })
+    }
+
+    /// Whether the rule's glob matches the whole of `stream`.
+    pub fn matches(&self, stream: &str) -> bool {
+        self.pattern.is_match(stream)
+    }
+}

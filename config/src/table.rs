@@ -1,0 +1,201 @@
+//! Typed reading of a TOML table's entries, each of which knows its line.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::error::{Fault, Located};
+use crate::{suggestion, units};
+
+/// The text being parsed, and the folder that its relative paths start from.
+#[derive(Clone, Copy)]
+pub(crate) struct Source<'a> {
+    pub text: &'a str,
+    pub folder: &'a Path,
+}
+
+impl<'a> Source<'a> {
+    pub fn parse(self) -> Result<DeTable<'a>, Fault> {
+        DeTable::parse(self.text).map(Spanned::into_inner).map_err(|error| {
+            let start = error.span().map_or(0, |span| span.start);
+            let line = self.line_of(start);
+            let text = self.text.lines().nth(line - 1).unwrap_or_default().trim_matches(' ');
+            let text: String = text.chars().take(80).collect();
+            let hint = match text.split_once('=') {
+                Some((_, value)) if !value.contains(['"', '\'', '[']) => "; text needs \"quotes\"",
+                _ => "",
+            };
+            let shown = text.escape_debug().to_string().replace("\\\"", "\"");
+            Fault::at(line, format!("{} in `{shown}`{hint}", error.message().trim()))
+        })
+    }
+
+    /// The table's entries, in the file's order.
+    pub fn entries(self, table: &'a DeTable<'a>) -> Vec<Entry<'a>> {
+        let mut pairs: Vec<_> = table.iter().collect();
+        pairs.sort_by_key(|(key, _)| key.span().start);
+        pairs.into_iter().map(|(key, value)| self.entry(key.get_ref(), value)).collect()
+    }
+
+    fn entry(self, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Entry<'a> {
+        Entry { key, start: value.span().start, value: value.get_ref(), source: self }
+    }
+
+    fn line_of(self, position: usize) -> usize {
+        1 + self.text.bytes().take(position).filter(|&byte| byte == b'\n').count()
+    }
+}
+
+/// One `key = value`.
+pub(crate) struct Entry<'a> {
+    pub key: &'a str,
+    start: usize,
+    value: &'a DeValue<'a>,
+    source: Source<'a>,
+}
+
+impl<'a> Entry<'a> {
+    fn line(&self) -> usize {
+        self.source.line_of(self.start)
+    }
+
+    pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
+        Fault::at(self.line(), format!("`{}`: {cause}", self.key))
+    }
+
+    /// The fault for a key that is not among `known`.
+    pub fn unknown(&self, known: &[&str]) -> Fault {
+        let homes = ["above the first [table]", "in [defaults] or [[stream]]", "in [[listener]]"];
+        let help = match crate::KEYS.iter().position(|keys| keys.contains(&self.key)) {
+            Some(home) => format!("it belongs {}", homes[home]),
+            None => suggestion(self.key, known.iter().copied()),
+        };
+        Fault::at(self.line(), format!("unknown key `{}`; {help}", self.key.escape_debug()))
+    }
+
+    /// A string exactly as written.
+    pub fn verbatim(&self) -> Result<String, Fault> {
+        match self.value {
+            DeValue::String(text) => Ok(text.to_string()),
+            other => {
+                Err(self.fault(format!("expected text in quotes, found {}", other.type_str())))
+            }
+        }
+    }
+
+    /// A string without stray spaces, or a bare number or boolean as written.
+    pub fn text(&self) -> Result<String, Fault> {
+        match self.value {
+            DeValue::Integer(number) => Ok(number.to_string()),
+            DeValue::Float(number) => Ok(number.to_string()),
+            DeValue::Boolean(value) => Ok(value.to_string()),
+            _ => match self.verbatim()?.trim() {
+                "" => Err(self.fault("the value is empty")),
+                text => Ok(text.to_owned()),
+            },
+        }
+    }
+
+    pub fn located(&self) -> Result<Located<String>, Fault> {
+        Ok(Located::at(self.line(), self.text()?))
+    }
+
+    pub fn parsed<T>(&self, parse: impl FnOnce(&str) -> Result<T, String>) -> Result<T, Fault> {
+        parse(&self.text()?).map_err(|cause| self.fault(cause))
+    }
+
+    /// `None` for `"off"` and its like, which let a rule undo a default.
+    pub fn unless_off<T>(
+        &self,
+        read: impl FnOnce(&Self) -> Result<T, Fault>,
+    ) -> Result<Option<T>, Fault> {
+        let words = ["off", "none", "never", "forever", "unlimited"];
+        if words.contains(&self.text()?.to_lowercase().as_str()) {
+            return Ok(None);
+        }
+        read(self).map(Some)
+    }
+
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, Fault> {
+        self.parsed(|text| {
+            let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
+            found.map(|&(_, value)| value).ok_or_else(|| {
+                let help = suggestion(text, choices.iter().map(|(word, _)| *word));
+                format!("unknown value {text:?}; {help}")
+            })
+        })
+    }
+
+    pub fn size(&self, range: RangeInclusive<u64>) -> Result<u64, Fault> {
+        match self.parsed(units::parse_size)? {
+            size if size < *range.start() => {
+                Err(self.fault(format!("must be at least {}", units::exact_size(*range.start()))))
+            }
+            size if size > *range.end() => {
+                Err(self.fault(format!("must be at most {}", units::exact_size(*range.end()))))
+            }
+            size => Ok(size),
+        }
+    }
+
+    /// A duration above zero.
+    pub fn duration(&self) -> Result<Duration, Fault> {
+        match self.parsed(units::parse_duration)? {
+            Duration::ZERO => Err(self.fault("must be longer than zero")),
+            duration => Ok(duration),
+        }
+    }
+
+    pub fn count(&self) -> Result<usize, Fault> {
+        self.parsed(|text| match text.parse::<u32>() {
+            Ok(count @ 1..) => Ok(count as usize),
+            _ => Err(format!("{text:?} is not a whole number above zero")),
+        })
+    }
+
+    /// Permission bits, always read as octal.
+    pub fn mode(&self) -> Result<u32, Fault> {
+        self.parsed(|text| match u32::from_str_radix(text.trim_start_matches("0o"), 8) {
+            Ok(mode @ ..=0o777) => Ok(mode),
+            _ => Err(format!("{text:?} is not an octal mode, such as \"0660\"")),
+        })
+    }
+
+    pub fn path(&self) -> Result<PathBuf, Fault> {
+        let text = self.text()?;
+        Ok(match (text.strip_prefix("~/"), std::env::home_dir()) {
+            (Some(rest), Some(home)) => home.join(rest),
+            _ => self.source.folder.join(text),
+        })
+    }
+
+    pub fn located_path(&self) -> Result<Located<PathBuf>, Fault> {
+        Ok(Located::at(self.line(), self.path()?))
+    }
+
+    pub fn list<T>(&self, read: impl Fn(&Self) -> Result<T, Fault>) -> Result<Vec<T>, Fault> {
+        let DeValue::Array(items) = self.value else {
+            return Err(self.fault("expected a list, such as [\"one\", \"two\"]"));
+        };
+        items.iter().map(|item| read(&self.source.entry(self.key, item))).collect()
+    }
+
+    /// The entries of a `[table]`.
+    pub fn table(&self) -> Result<Vec<Self>, Fault> {
+        match self.value {
+            DeValue::Table(table) => Ok(self.source.entries(table)),
+            _ => Err(self.fault("expected a table; `defaults` is written [defaults]")),
+        }
+    }
+
+    /// Reads each of the `[[tables]]`.
+    pub fn tables<T>(&self, read: impl Fn(&Self) -> Result<T, Fault>) -> Result<Vec<T>, Fault> {
+        match self.value {
+            DeValue::Array(_) => self.list(read),
+            _ => Err(self.fault(format!("write it with double brackets: [[{}]]", self.key))),
+        }
+    }
+}
