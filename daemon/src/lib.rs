@@ -1,0 +1,3 @@
+//! Bitwell.
+
+pub mod plugin;

@@ -1,0 +1,213 @@
+//! Which codecs there are, and which library provides each.
+//!
+//! The first to provide a name wins, in this order: the plugin folders as given, the folder of the
+//! executable, `../lib/bitwell` from there, and the codecs that are linked in. Within a folder,
+//! libraries go by file name.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bitwell_config::suggestion;
+
+use super::library::{self, LibraryCopy, LoadError};
+use super::worker::{ContainedCodec, Launcher};
+use super::{CodecInfo, Engine, NativeCodec, Spec, SpecError};
+
+/// Where to look for codecs, and how far to trust them.
+#[derive(Clone, Debug)]
+pub struct Search {
+    /// Folders of third-party libraries, in order.
+    pub plugin_dirs: Vec<PathBuf>,
+    /// Third-party codecs that may run in this process.
+    pub trusted: Vec<String>,
+    /// The `bitwell` executable: its folder holds the bundled libraries, and it is the worker.
+    pub program: PathBuf,
+    /// How long a contained codec may take over one call.
+    pub timeout: Duration,
+}
+
+/// Where a codec's code may run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Trust {
+    /// It ships with Bitwell, and runs in process.
+    Bundled,
+    /// The config lists it, and it runs in process.
+    Trusted,
+    /// It runs only in workers, and all that it encodes is checked.
+    Contained,
+}
+
+/// A codec that can be used.
+pub struct Codec {
+    /// Its description.
+    pub info: CodecInfo,
+    /// Its library; `None` if it is linked in.
+    pub library: Option<PathBuf>,
+    /// Where it may run.
+    pub trust: Trust,
+    pub(super) engine: Box<dyn Engine>,
+}
+
+impl Codec {
+    fn native(native: NativeCodec, library: Option<&Path>, trust: Trust) -> Self {
+        let library = library.map(Path::to_owned);
+        Self { info: native.info.clone(), library, trust, engine: Box::new(native) }
+    }
+}
+
+/// The codecs found by one search.
+#[derive(Default)]
+pub struct Registry {
+    codecs: BTreeMap<String, Arc<Codec>>,
+    folders: Vec<PathBuf>,
+    warnings: Vec<String>,
+}
+
+impl Registry {
+    /// Only the codecs that are linked in.
+    pub fn linked() -> Self {
+        let mut registry = Self::default();
+        registry.add_linked();
+        registry
+    }
+
+    /// Searches for codecs. A library that cannot be used costs only a warning.
+    pub fn load(search: &Search) -> Self {
+        let program = std::fs::read_link(&search.program)
+            .ok()
+            .filter(|target| target.is_absolute())
+            .unwrap_or_else(|| search.program.clone());
+        let beside = program.parent().unwrap_or(Path::new("/"));
+        let own = [beside.to_owned(), beside.parent().unwrap_or(beside).join("lib/bitwell")];
+        let real_own: Vec<_> = own.iter().filter_map(|folder| folder.canonicalize().ok()).collect();
+
+        let mut registry = Self::default();
+        let mut searched = HashSet::new();
+        for folder in search.plugin_dirs.iter().chain(&own) {
+            registry.folders.push(folder.clone());
+            match folder.canonicalize().and_then(|real| Ok((libraries_in(folder)?, real))) {
+                Ok((paths, real)) if searched.insert(real.clone()) => {
+                    let is_own = real_own.contains(&real);
+                    paths.iter().for_each(|path| registry.add_library(path, is_own, search));
+                }
+                Err(error) if !own.contains(folder) => {
+                    let folder = folder.display();
+                    registry.warnings.push(format!("cannot search {folder} for codecs: {error}"));
+                }
+                _ => {}
+            }
+        }
+        registry.add_linked();
+        registry
+    }
+
+    /// The codecs, by name.
+    pub fn codecs(&self) -> impl Iterator<Item = &Arc<Codec>> {
+        self.codecs.values()
+    }
+
+    /// What the search passed over, a line each.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The codec with this name.
+    pub fn codec(&self, name: &str) -> Result<&Arc<Codec>, SpecError> {
+        self.codecs.get(&name.to_lowercase()).ok_or_else(|| {
+            let help = suggestion(name, self.codecs.keys().map(String::as_str));
+            SpecError(format!("unknown codec {name:?}; {help}"))
+        })
+    }
+
+    /// Reads a spec for writing.
+    pub fn spec(&self, text: &str) -> Result<Spec, SpecError> {
+        let (name, options) = split(text);
+        let codec = self.codec(name)?;
+        Spec::new(Arc::clone(codec), codec.info.format_version, options)
+    }
+
+    /// Reads the spec and the format version in a run's header.
+    pub fn stored_spec(&self, text: &str, version: u32) -> Result<Spec, SpecError> {
+        let (name, options) = split(text);
+        let lack = match self.codecs.get(name) {
+            None => "is not installed".to_owned(),
+            Some(codec) => match (codec.info.oldest_format_version, codec.info.format_version) {
+                (oldest, newest) if (oldest..=newest).contains(&version) => {
+                    return Spec::new(Arc::clone(codec), version, options);
+                }
+                (oldest, newest) => format!("is installed only for versions {oldest} to {newest}"),
+            },
+        };
+        let folders: Vec<_> = self.folders.iter().map(|path| path.display().to_string()).collect();
+        Err(SpecError(format!(
+            "it needs codec {name:?} at format version {version}, which {lack}; searched {}",
+            [folders, vec!["the built-in codecs".to_owned()]].concat().join(", ")
+        )))
+    }
+
+    fn add_library(&mut self, path: &Path, in_own_folder: bool, search: &Search) {
+        let is_family = library::LINKED.iter().any(|(name, _)| library::family(path) == Some(name));
+        match read_library(path, in_own_folder && is_family, search) {
+            Ok(codecs) => codecs.into_iter().for_each(|codec| self.add(codec)),
+            Err(error) => self.warnings.push(error.to_string()),
+        }
+    }
+
+    fn add_linked(&mut self) {
+        library::linked_codecs()
+            .for_each(|codec| self.add(Codec::native(codec, None, Trust::Bundled)));
+    }
+
+    fn add(&mut self, codec: Codec) {
+        let Some(first) = self.codecs.get(&codec.info.name) else {
+            self.codecs.insert(codec.info.name.clone(), Arc::new(codec));
+            return;
+        };
+        if (first.trust, codec.trust) != (Trust::Bundled, Trust::Bundled) {
+            let [first, second] = [&first.library, &codec.library].map(|library| match library {
+                Some(path) => path.display().to_string(),
+                None => "Bitwell itself".to_owned(),
+            });
+            let name = &codec.info.name;
+            self.warnings.push(format!("codec `{name}` of {first} hides the one of {second}"));
+        }
+    }
+}
+
+fn split(spec: &str) -> (&str, &str) {
+    let (name, options) = spec.split_once(':').unwrap_or((spec, ""));
+    (name.trim(), options)
+}
+
+fn libraries_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in folder.read_dir()? {
+        paths.extend(Some(entry?.path()).filter(|path| path.extension() == Some("so".as_ref())));
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+fn read_library(path: &Path, is_bundled: bool, search: &Search) -> Result<Vec<Codec>, LoadError> {
+    let copy = LibraryCopy::of(path)?;
+    if is_bundled {
+        let bundled = |codec| Codec::native(codec, Some(path), Trust::Bundled);
+        return Ok(copy.load()?.into_iter().map(bundled).collect());
+    }
+    let launcher = Launcher { program: search.program.clone(), timeout: search.timeout };
+    let mut codecs = Vec::new();
+    for contained in ContainedCodec::all_in(&copy, &launcher)? {
+        let info = contained.info.clone();
+        if search.trusted.iter().any(|name| name.eq_ignore_ascii_case(&info.name)) {
+            let native = copy.load()?.into_iter().find(|native| native.info.name == info.name);
+            codecs.extend(native.map(|native| Codec::native(native, Some(path), Trust::Trusted)));
+        } else {
+            let (library, engine) = (Some(path.to_owned()), Box::new(contained));
+            codecs.push(Codec { info, library, trust: Trust::Contained, engine });
+        }
+    }
+    Ok(codecs)
+}

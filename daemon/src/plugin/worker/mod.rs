@@ -1,0 +1,16 @@
+//! Running a third-party codec in a child process, where it can harm nothing.
+//!
+//! Each handle gets a process of its own. Requests and answers are lines of JSON on a socket, and
+//! blocks travel through shared memory. The host trusts nothing that comes back.
+
+mod channel;
+mod child;
+mod contained;
+mod process;
+
+pub use child::serve;
+pub use contained::ContainedCodec;
+pub use process::Launcher;
+
+/// The hidden command of `bitwell` that calls [`serve`].
+pub const COMMAND: &str = "codec-worker";
