@@ -2,5 +2,6 @@
 
 mod checks;
 pub mod inputs;
+pub mod sources;
 
 pub use checks::{check_codec, round_trip, settings};

@@ -1,0 +1,189 @@
+//! A prefix code's tables, for writing and reading. They serve any construction, since they need
+//! the code to be neither complete nor canonical.
+
+use bitwell_codec_api::{Error, Result};
+use bitwell_coding::bits::{BitReader, BitWriter, MAX_BITS};
+
+use crate::bytewise::ByteCode;
+use crate::construction::Construction;
+
+/// The most bits that the decoding table looks at. It then fits the first-level cache.
+const MOST_TABLE_BITS: u32 = 11;
+/// A small alphabet gets a table of at most this many entries for each symbol.
+const ENTRIES_PER_SYMBOL: usize = 8;
+/// The most bytes that a code holds for each symbol.
+pub const BYTES_PER_SYMBOL: usize =
+    size_of::<Codeword>() + size_of::<u32>() + ENTRIES_PER_SYMBOL * size_of::<Entry>();
+
+/// Up to 56 bits, above their count.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Codeword(u64);
+
+impl Codeword {
+    /// Stands for a symbol that the code lacks.
+    const NONE: Self = Self(u64::MAX);
+
+    #[inline]
+    pub fn new(bits: u64, len: u32) -> Self {
+        Self(bits << 8 | u64::from(len))
+    }
+
+    #[inline]
+    pub fn bits(self) -> u64 {
+        self.0 >> 8
+    }
+
+    #[inline]
+    pub fn len(self) -> u32 {
+        u32::from(self.0 as u8)
+    }
+
+    /// The least 64 bits that start with this codeword.
+    fn start(self) -> u64 {
+        self.bits().unbounded_shl(64 - self.len())
+    }
+}
+
+/// A symbol, above its codeword's length.
+#[derive(Clone, Copy, PartialEq)]
+struct Entry(u32);
+
+impl Entry {
+    /// The bits start a codeword too long for the table, or none.
+    const SEARCH: Self = Self(u32::MAX);
+
+    fn new(symbol: u32, len: u32) -> Self {
+        Self(symbol << 8 | len)
+    }
+
+    #[inline(always)]
+    fn symbol(self) -> usize {
+        self.0 as usize >> 8
+    }
+
+    #[inline(always)]
+    fn len(self) -> u32 {
+        self.0 & 0xFF
+    }
+}
+
+pub struct PrefixCode {
+    construction: Construction,
+    /// By symbol.
+    codewords: Box<[Codeword]>,
+    /// By the next `table_bits` bits.
+    table: Box<[Entry]>,
+    table_bits: u32,
+    /// The symbols that the table leaves out, in their codewords' order.
+    long: Box<[u32]>,
+}
+
+impl PrefixCode {
+    /// A code that lacks every symbol.
+    pub fn new(construction: Construction) -> Self {
+        Self {
+            construction,
+            codewords: [].into(),
+            table: [].into(),
+            table_bits: 1,
+            long: [].into(),
+        }
+    }
+
+    #[inline]
+    pub fn codeword(&self, symbol: usize) -> Option<Codeword> {
+        self.codewords.get(symbol).copied().filter(|&codeword| codeword != Codeword::NONE)
+    }
+
+    /// Reads a codeword, and returns its symbol.
+    #[inline(always)]
+    pub fn read(&self, reader: &mut BitReader) -> Result<usize> {
+        let bits = reader.peek();
+        let entry = match self.look_up(bits) {
+            Entry::SEARCH => self.search(bits)?,
+            entry => entry,
+        };
+        reader.skip(entry.len());
+        Ok(entry.symbol())
+    }
+
+    #[inline(always)]
+    fn look_up(&self, bits: u64) -> Entry {
+        self.table.get((bits >> (64 - self.table_bits)) as usize).copied().unwrap_or(Entry::SEARCH)
+    }
+
+    #[cold]
+    fn search(&self, bits: u64) -> Result<Entry> {
+        let codeword = |symbol: u32| self.codewords[symbol as usize];
+        let after = self.long.partition_point(|&symbol| codeword(symbol).start() <= bits);
+        match self.long[..after].last().map(|&symbol| (symbol, codeword(symbol))) {
+            Some((symbol, word)) if bits >> (64 - word.len()) == word.bits() => {
+                Ok(Entry::new(symbol, word.len()))
+            }
+            _ => Err(Error::corrupt("the bits are no codeword")),
+        }
+    }
+}
+
+impl ByteCode for PrefixCode {
+    fn rebuild(&mut self, counts: &[u32]) {
+        let table_bits = (ENTRIES_PER_SYMBOL * counts.len()).ilog2().min(MOST_TABLE_BITS);
+        let mut codewords = vec![Codeword::NONE; counts.len()].into_boxed_slice();
+        let mut table = vec![Entry::SEARCH; 1 << table_bits].into_boxed_slice();
+        let mut long = Vec::new();
+        self.construction.build(counts, |symbol, codeword| {
+            codewords[symbol as usize] = codeword;
+            match table_bits.checked_sub(codeword.len()) {
+                Some(spare) => table[(codeword.bits() << spare) as usize..][..1 << spare]
+                    .fill(Entry::new(symbol, codeword.len())),
+                None => long.push(symbol),
+            }
+        });
+        *self = Self { codewords, table, table_bits, long: long.into(), ..*self };
+    }
+
+    fn write_bytes(&self, shared_writer: &mut BitWriter, bytes: &[u8]) {
+        let Some(codewords) = self.codewords.first_chunk::<256>() else { return };
+        let codeword = |byte: u8| codewords[usize::from(byte)];
+        // A local writer stays in registers.
+        let mut writer = std::mem::take(shared_writer);
+        let (groups, rest) = bytes.as_chunks::<4>();
+        for group in groups {
+            let words = group.map(codeword);
+            let len = words.iter().map(|word| word.len()).sum();
+            if len <= MAX_BITS {
+                writer
+                    .put(words.iter().fold(0, |bits, word| bits << word.len() | word.bits()), len);
+            } else {
+                words.iter().for_each(|word| writer.put(word.bits(), word.len()));
+            }
+        }
+        rest.iter().for_each(|&byte| writer.put(codeword(byte).bits(), codeword(byte).len()));
+        *shared_writer = writer;
+    }
+
+    fn read_bytes(&self, reader: &mut BitReader, bytes: &mut [u8]) -> Result<()> {
+        /// One peek holds this many codewords from the table.
+        const GROUP: usize = (MAX_BITS / MOST_TABLE_BITS) as usize;
+        let (groups, rest) = bytes.as_chunks_mut::<GROUP>();
+        for group in groups {
+            let mut bits = reader.peek();
+            for byte in group {
+                let entry = self.look_up(bits);
+                if entry == Entry::SEARCH {
+                    *byte = self.read(reader)? as u8;
+                    bits = reader.peek();
+                } else {
+                    *byte = entry.symbol() as u8;
+                    bits <<= entry.len();
+                    reader.skip(entry.len());
+                }
+            }
+        }
+        rest.iter_mut().try_for_each(|byte| self.read(reader).map(|symbol| *byte = symbol as u8))
+    }
+
+    fn memory(&self) -> usize {
+        size_of_val(&*self.codewords) + size_of_val(&*self.table) + size_of_val(&*self.long)
+    }
+}
