@@ -1,0 +1,62 @@
+//! The codec's options.
+
+use bitwell_codec_api::{Error, OptionSpec, Result, Settings};
+
+use crate::binary::Kind;
+use crate::predictor::Predictor;
+
+/// The most samples in a row, which bounds the memory that a row takes.
+const LONGEST_ROW: usize = 1 << 20;
+
+pub const TABLE: &[OptionSpec] = &[
+    OptionSpec::word(
+        c"sample",
+        c"u8|i8|u16le|i16le|u16be|i16be|u24le|i24le|u24be|i24be|u32le|i32le|u32be|i32be|\
+          u64le|i64le|u64be|i64be|decimal",
+    )
+    .help(c"A sample's type: a binary integer, or decimal for text with one number a line"),
+    OptionSpec::integer(c"channels", 1, 4096, 1)
+        .help(c"How many interleaved series there are; each is predicted on its own"),
+    OptionSpec::integer(c"predictor", 0, 3, 0)
+        .or_words(c"auto|jpeg1|jpeg2|jpeg3|jpeg4|jpeg5|jpeg6|jpeg7|med")
+        .help(c"A polynomial's order, a mode that needs width, or auto to follow the best of late"),
+    OptionSpec::integer(c"width", 0, LONGEST_ROW as i64, 0)
+        .help(c"Samples of each channel in a record or a raster's row; 0 if there are no rows"),
+    OptionSpec::integer(c"m", 1, 1 << 32, 1)
+        .or_words(c"auto")
+        .help(c"The Golomb code's divisor; auto follows the size of recent errors"),
+];
+
+pub struct Options {
+    /// `None` for decimal.
+    pub sample: Option<Kind>,
+    pub channels: usize,
+    /// `None` for auto.
+    pub predictor: Option<Predictor>,
+    pub width: usize,
+    /// `None` for auto.
+    pub m: Option<u64>,
+}
+
+impl Options {
+    pub fn read(settings: &Settings) -> Result<Self> {
+        let (channels, width) = (settings.size("channels"), settings.size("width"));
+        let predictor = match settings.word("predictor") {
+            None => Some(Predictor::POLYNOMIALS[settings.size("predictor")]),
+            Some("auto") => None,
+            Some(name) if width == 0 => {
+                let message =
+                    format!("predictor={name} looks at the row above, so it needs width=N");
+                return Err(Error::bad_settings(message));
+            }
+            Some(name) => Predictor::of_rows(name),
+        };
+        if width.saturating_mul(channels) > LONGEST_ROW {
+            let message = format!("width times channels must be at most {LONGEST_ROW}");
+            return Err(Error::bad_settings(message));
+        }
+        let sample = settings.word("sample").and_then(Kind::named);
+        let m = settings.word("m").is_none().then(|| settings.integer("m") as u64);
+        Ok(Self { sample, channels, predictor, width, m })
+    }
+}
