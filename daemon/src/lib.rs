@@ -1,3 +1,4 @@
 //! Bitwell.
 
+pub mod archive;
 pub mod plugin;

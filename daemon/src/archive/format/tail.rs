@@ -1,0 +1,54 @@
+//! Telling a torn write from damage, when a live segment ends in something that is no record.
+
+use super::frame::{self, CHECKSUM_LEN};
+use super::varint::Flaw;
+
+/// Disks lose data in units of at least this.
+const SECTOR: u64 = 512;
+/// Records up to this length are looked for everywhere; longer ones only if they end the file.
+const SMALL_RECORD: usize = 256;
+/// The most bytes checksummed in one search, so that no input makes it slow.
+const SEARCH_BUDGET: usize = 256 << 20;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Tail {
+    /// A write that is under way, or that a crash cut off or left as zeros.
+    Torn,
+    /// Other bytes, with no record among them.
+    Garbage,
+    /// Whole records follow the bad one, so data was once stored here.
+    Damage,
+}
+
+/// `tail` runs from the first bad record, at `position` in its file, to the file's end.
+pub(super) fn classify(tail: &[u8], position: u64) -> Tail {
+    let written = tail.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    if holds_a_record(tail, written) {
+        return Tail::Damage;
+    }
+    let zeros_from = position + written as u64;
+    match frame::measure(&tail[..written]) {
+        Err(Flaw::Short) => Tail::Torn,
+        Ok((_, len)) if len > tail.len() || written + CHECKSUM_LEN <= len => Tail::Torn,
+        // A sound checksum can end in zeros by chance, but seldom across a sector's edge.
+        Ok((_, len)) if zeros_from.next_multiple_of(SECTOR) < position + len as u64 => Tail::Torn,
+        _ => Tail::Garbage,
+    }
+}
+
+/// Each record is chained only to the four bytes before it, so it can be checked by itself.
+fn holds_a_record(tail: &[u8], written: usize) -> bool {
+    let mut budget = SEARCH_BUDGET;
+    for (start, chain) in (CHECKSUM_LEN..written).zip(tail.array_windows()) {
+        let Ok((_, len)) = frame::measure(&tail[start..]) else { continue };
+        if len > SMALL_RECORD && !(written..=tail.len()).contains(&(start + len)) {
+            continue;
+        }
+        let Some(left) = budget.checked_sub(len) else { return true };
+        budget = left;
+        if frame::read(&tail[start..], u32::from_le_bytes(*chain)).is_ok() {
+            return true;
+        }
+    }
+    false
+}

@@ -1,0 +1,164 @@
+//! The file operations that a stream needs, so that tests can supply a disk that fails.
+
+use std::fs::{self, DirBuilder, File, Permissions};
+use std::io::{self, Read};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+use std::sync::Arc;
+
+/// Who may read a stream's files besides their owner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Access {
+    /// A group's id.
+    pub read_group: Option<u32>,
+}
+
+/// A file system.
+pub trait Disk: Send + Sync {
+    /// Makes a private folder, unless it exists.
+    fn create_folder(&self, path: &Path) -> io::Result<()>;
+    /// The names of the regular files in a folder.
+    fn list(&self, folder: &Path) -> io::Result<Vec<String>>;
+    /// Makes an empty private file, in place of any other of that name.
+    fn create(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>>;
+    /// Opens a file to read.
+    fn open(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>>;
+    /// Opens a file to read and write.
+    fn open_to_write(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>>;
+    /// Sets who may read a file or a folder.
+    fn grant(&self, path: &Path, access: Access) -> io::Result<()>;
+    /// Renames a file, in place of any other of that name.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    /// Deletes a file.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Makes a folder's entries durable.
+    fn sync_folder(&self, path: &Path) -> io::Result<()>;
+}
+
+/// An open file.
+pub trait DiskFile: Send + Sync {
+    /// Its length.
+    fn size(&self) -> io::Result<u64>;
+    /// A number that no other open file on its disk has.
+    fn identity(&self) -> io::Result<u64>;
+    /// Reads some bytes, or none at the end.
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize>;
+    /// Writes all of `bytes`, or fails after writing any part of them.
+    fn write_at(&self, bytes: &[u8], position: u64) -> io::Result<()>;
+    /// Cuts it to `len`.
+    fn truncate(&self, len: u64) -> io::Result<()>;
+    /// Makes its content durable. After a failure, what was unsynced may be gone for good, even
+    /// though it can still be read and the next sync succeeds.
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// Reads a [`DiskFile`] onwards from a position.
+pub struct FileReader {
+    file: Arc<dyn DiskFile>,
+    position: u64,
+}
+
+impl FileReader {
+    /// Starts at `position`.
+    pub fn new(file: &Arc<dyn DiskFile>, position: u64) -> Self {
+        Self { file: Arc::clone(file), position }
+    }
+}
+
+impl Read for FileReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.read_at(buffer, self.position).inspect(|&len| self.position += len as u64)
+    }
+}
+
+/// The machine's file system.
+pub struct RealDisk;
+
+impl Disk for RealDisk {
+    fn create_folder(&self, path: &Path) -> io::Result<()> {
+        DirBuilder::new().recursive(true).mode(0o700).create(path)
+    }
+
+    fn list(&self, folder: &Path) -> io::Result<Vec<String>> {
+        let mut names = Vec::new();
+        for entry in folder.read_dir()? {
+            let entry = entry?;
+            if entry.file_type().is_ok_and(|kind| kind.is_file()) {
+                names.extend(entry.file_name().into_string());
+            }
+        }
+        Ok(names)
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
+        // A new inode, so that whoever reads the old file is not disturbed.
+        let _ = fs::remove_file(path);
+        Ok(Arc::new(
+            File::options().read(true).write(true).create_new(true).mode(0o600).open(path)?,
+        ))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
+        // Without O_NONBLOCK, opening a FIFO would wait for ever.
+        Ok(Arc::new(File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?))
+    }
+
+    fn open_to_write(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
+        Ok(Arc::new(
+            File::options().read(true).write(true).custom_flags(libc::O_NOFOLLOW).open(path)?,
+        ))
+    }
+
+    fn grant(&self, path: &Path, access: Access) -> io::Result<()> {
+        let stat = path.metadata()?;
+        if access.read_group.is_some_and(|group| group != stat.gid()) {
+            std::os::unix::fs::chown(path, None, access.read_group).map_err(|error| {
+                io::Error::new(error.kind(), format!("cannot give it to `read_group`: {error}"))
+            })?;
+        }
+        let bits = if access.read_group.is_some() { 0o750 } else { 0o700 };
+        let mode = if stat.is_dir() { bits } else { bits & 0o666 };
+        if stat.mode() & 0o777 == mode {
+            return Ok(());
+        }
+        fs::set_permissions(path, Permissions::from_mode(mode))
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to)
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        fs::remove_file(path)
+    }
+
+    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+        File::open(path)?.sync_all()
+    }
+}
+
+impl DiskFile for File {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+
+    fn identity(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.ino())
+    }
+
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        FileExt::read_at(self, buffer, position)
+    }
+
+    fn write_at(&self, bytes: &[u8], position: u64) -> io::Result<()> {
+        self.write_all_at(bytes, position)
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        self.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.sync_data()
+    }
+}

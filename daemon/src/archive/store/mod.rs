@@ -1,0 +1,29 @@
+//! A stream on disk: a folder of segments, one of them live.
+//!
+//! A segment is written as `N.live.bwl`, renamed `N.closed.bwl` when its successor exists, and
+//! ends as `N.bwl` once sealing has finished with it. All file access goes through [`Disk`], and
+//! time is passed in.
+
+mod disk;
+mod folder;
+mod follow;
+mod last_lines;
+mod piece;
+mod read;
+mod recovery;
+pub mod retention;
+mod rewrite;
+mod roster;
+mod sealing;
+mod segment;
+mod summary;
+mod writer;
+
+pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk};
+pub use folder::{Folder, OpenSegment, streams_in};
+pub use follow::{Follower, Place};
+pub use piece::{Origin, Piece};
+pub use sealing::{Sealing, SealingOutcome};
+pub use segment::{FileKind, Sequence};
+pub use summary::Summary;
+pub use writer::{Policy, StoreError, StreamWriter, Tally};
