@@ -18,7 +18,7 @@ use crate::vector::{Compare, Kernel, dispatch};
 use crate::window::{self, Piece, Window};
 
 /// Shorter matches save little, and hide the long ones that logs are made of.
-const SHORTEST_MATCH: usize = 8;
+const SHORTEST_MATCH: usize = 7;
 /// Literals are copied this many at once, however few they are.
 const LITERAL_STRIDE: usize = 32;
 

@@ -8,8 +8,8 @@ use crate::matches::{common_len, hash_at, word_at};
 use crate::vector::Compare;
 use crate::window::{Piece, REACH};
 
-/// A table of this size stays in the first-level cache.
-const TABLE_BITS: u32 = 13;
+/// A bigger table finds little more, and is slower to reach.
+const TABLE_BITS: u32 = 14;
 /// The bytes that a parser holds.
 pub const MEMORY: usize = size_of::<u32>() << TABLE_BITS;
 /// The search's step grows by one for each 2⁶ literals in a row, to hurry through noise.

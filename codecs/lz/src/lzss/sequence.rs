@@ -5,7 +5,7 @@
 //! | 3 bytes | 0     | 3 bits        | 6 bits       | 14 bits  |
 //! | 4 bytes | 1     | 5 bits        | 8 bits       | 18 bits  |
 //!
-//! A match length is stored less 8. A distance of 0 means that there is no match. In the long
+//! A match length is stored less 7. A distance of 0 means that there is no match. In the long
 //! header, a count or a length of all ones is followed by the amount to add to it, in LEB128.
 
 use std::hint::select_unpredictable;
