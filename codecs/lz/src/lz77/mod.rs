@@ -28,7 +28,7 @@ pub struct Lz77;
 impl Codec for Lz77 {
     const NAME: &'static CStr = c"lz77";
     const SUMMARY: &'static CStr =
-        c"LZ77 triples over a sliding window: smaller than lzss, and slower to encode";
+        c"LZ77 triples over a sliding window: smaller files than lzss, slower to encode";
 
     type Encoder = Lz77Encoder;
     type Decoder = Lz77Decoder;

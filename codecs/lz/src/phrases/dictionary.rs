@@ -53,7 +53,7 @@ impl Dictionary {
     }
 
     /// Cuts `text` into phrases, and learns from each.
-    #[inline]
+    #[inline(always)]
     pub fn parse(&mut self, mut text: &[u8], mut emit: impl FnMut(Phrase)) {
         while let Some((&first, rest)) = text.split_first() {
             let code;
@@ -74,7 +74,7 @@ impl Dictionary {
 
     /// Finds a code for a new child of `parent`, if there is to be one. [`Self::define`] must
     /// follow before the next search or reservation.
-    #[inline]
+    #[inline(always)]
     pub fn reserve(&mut self, parent: Code) -> Option<Code> {
         let unused = (self.len < self.capacity).then_some(self.len as Code);
         self.len += usize::from(unused.is_some());
@@ -90,7 +90,7 @@ impl Dictionary {
     }
 
     /// Makes a reserved code stand for `parent` and then `byte`.
-    #[inline]
+    #[inline(always)]
     pub fn define(&mut self, code: Code, parent: Code, byte: u8) {
         self.index.set(code, parent, byte);
     }

@@ -22,7 +22,7 @@ type Code = u32;
 const CAPACITY: usize = 1 << 17;
 
 const OPTIONS: &[OptionSpec] = &[OptionSpec::word(c"full", c"reset|lru|freeze").help(
-    c"What a full dictionary does: start again, drop its least recently used phrase, or stop learning",
+    c"What a full dictionary does: reset starts again; lru drops the least recently used phrase, which is smaller and slower; freeze stops learning",
 )];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,13 +77,17 @@ macro_rules! phrase_codec {
 phrase_codec!(
     Lz78,
     c"lz78",
-    c"LZ78: a growing dictionary of phrases, each sent with its next byte"
+    c"LZ78, which sends a known phrase and its next byte: to compare with lzw"
 );
-phrase_codec!(Lzw, c"lzw", c"LZW, as in compress and GIF: a growing dictionary of phrases");
+phrase_codec!(
+    Lzw,
+    c"lzw",
+    c"LZW, as in compress and GIF: a growing dictionary, for text of recurring phrases"
+);
 
 /// Stores at `code` in a table that has an item for each lower code. Tables start with a power of
 /// two and double, so none outgrows [`CAPACITY`].
-#[inline]
+#[inline(always)]
 fn store<T>(table: &mut Vec<T>, code: Code, item: T) {
     match table.get_mut(code as usize) {
         Some(old) => *old = item,

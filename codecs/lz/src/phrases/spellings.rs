@@ -27,7 +27,7 @@ impl Spellings {
     }
 
     /// Makes `code` spell `parent` and then `byte`.
-    #[inline]
+    #[inline(always)]
     pub fn define(&mut self, code: Code, parent: Code, byte: u8) {
         let Spelling { tail, stem, len } = self.0[parent as usize];
         let (tail, stem) = if len % 8 == 0 { (0, parent) } else { (tail, stem) };
@@ -36,7 +36,7 @@ impl Spellings {
     }
 
     /// Writes a phrase at the start of `text`, and returns its length. It may spoil what follows.
-    #[inline]
+    #[inline(always)]
     pub fn spell(&self, code: Code, text: &mut [u8]) -> Result<usize> {
         let mut part = self.0[code as usize];
         let len = part.len as usize;
