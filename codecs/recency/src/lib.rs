@@ -30,10 +30,10 @@ impl Codec for Recency {
         c"Elias-Willems recency ranks, for words, lines or records that keep coming back";
     const OPTIONS: &'static [OptionSpec] = &[
         OptionSpec::word(c"unit", c"auto|word|line|block")
-            .help(c"What is ranked; auto is blocks if a block length is given, and words if not"),
+            .help(c"What is ranked: words, whole lines, or blocks of a fixed length; auto is blocks if the block option is given, and words if not"),
         OptionSpec::integer(c"block", 1, 8, 1)
             .or_words(c"auto")
-            .help(c"Rank blocks of this many bytes; auto is 4 with unit=block"),
+            .help(c"A block's length in bytes, best a record's or a sample's; auto is 4 when unit=block"),
         OptionSpec::word(c"code", c"delta|gamma")
             .help(c"The Elias code for ranks; gamma is shorter only if most ranks are below 16"),
     ];

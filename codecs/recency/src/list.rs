@@ -43,7 +43,6 @@ pub struct List {
     hasher: DefaultHashBuilder,
     /// Whom each stamp was given to.
     owners: Vec<Id>,
-    stamp_room: usize,
     ranks: Ranks,
 }
 
@@ -55,7 +54,6 @@ impl List {
             index: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
             owners: Vec::new(),
-            stamp_room: 0,
             ranks: Ranks::new(0, 0),
         }
     }
@@ -122,11 +120,11 @@ impl List {
     /// Gives the next stamp to a unit that has none.
     #[inline(always)]
     fn stamp(&mut self, id: Id) {
-        if self.owners.len() == self.stamp_room {
+        if self.ranks.is_spent() {
             self.restamp();
         }
         self.entries[id as usize].stamp = self.owners.len() as u32;
-        self.ranks.insert(self.owners.len());
+        self.ranks.issue();
         self.owners.push(id);
     }
 
@@ -146,9 +144,9 @@ impl List {
         for (stamp, &id) in (0..).zip(&self.owners) {
             self.entries[id as usize].stamp = stamp;
         }
-        self.stamp_room = (STAMPS_PER_UNIT * self.len()).max(FEWEST_STAMPS);
-        self.owners.reserve_exact(self.stamp_room - self.owners.len());
-        self.ranks = Ranks::new(self.owners.len(), self.stamp_room);
+        let room = (STAMPS_PER_UNIT * self.len()).max(FEWEST_STAMPS);
+        self.owners.reserve_exact(room - self.owners.len());
+        self.ranks = Ranks::new(self.owners.len(), room);
     }
 
     /// Keeps the most recent units that fill no more than half of either limit.

@@ -3,6 +3,9 @@
 //! The stamps are bits, 64 to a leaf, under a tree with 16 children to a node. A node holds, for
 //! each child, how many stamps lie in that child and the newer ones. Every operation visits one
 //! node on each level, so it takes O(log n), and has no branch that depends on the data.
+//!
+//! Stamps that are yet to be issued are in the tree from the start, and ranks are corrected by
+//! their number. So issuing one touches no node.
 
 const LEAF: usize = u64::BITS as usize;
 const FAN_OUT: usize = 16;
@@ -16,38 +19,55 @@ pub struct Ranks {
     leaves: Vec<u64>,
     /// From the leaves' parents up to the root.
     levels: [Vec<Node>; LEVELS],
+    unissued: usize,
 }
 
 impl Ranks {
-    /// The set of the stamps below `len`, with room for those below `room`.
+    /// The set of the stamps below `len`, with the rest of those below `room` yet to be issued.
     pub fn new(len: usize, room: usize) -> Self {
         let mut span = LEAF;
-        let leaf = |index: usize| !u64::MAX.unbounded_shl(len.saturating_sub(index * LEAF) as u32);
+        let leaf = |index: usize| !u64::MAX.unbounded_shl(room.saturating_sub(index * LEAF) as u32);
         let levels = std::array::from_fn(|_| {
             let child_span = span;
             span *= FAN_OUT;
             let node = |first: usize| {
-                let end = len.min(first + span);
+                let end = room.min(first + span);
                 std::array::from_fn(|child| end.saturating_sub(first + child * child_span) as u32)
             };
             (0..room).step_by(span).map(node).collect()
         });
-        Self { leaves: (0..room.div_ceil(LEAF)).map(leaf).collect(), levels }
+        Self { leaves: (0..room.div_ceil(LEAF)).map(leaf).collect(), levels, unissued: room - len }
     }
 
+    /// Whether a stamp that was issued is still in the set.
     #[inline]
     pub fn contains(&self, stamp: usize) -> bool {
         self.leaves[stamp / LEAF] >> (stamp % LEAF) & 1 == 1
     }
 
+    /// Whether every stamp has been issued.
     #[inline]
-    pub fn insert(&mut self, stamp: usize) {
-        self.toggle(stamp, 1);
+    pub fn is_spent(&self) -> bool {
+        self.unissued == 0
     }
 
+    /// Adds the next stamp to the set.
     #[inline]
+    pub fn issue(&mut self) {
+        self.unissued -= 1;
+    }
+
+    #[inline(always)]
     pub fn remove(&mut self, stamp: usize) {
-        self.toggle(stamp, -1);
+        /// Each slice of `FAN_OUT` of these has a 1 for each of a node's first few children.
+        const ONES: [Node; 2] = [[1; FAN_OUT], [0; FAN_OUT]];
+        let mut index = stamp / LEAF;
+        self.leaves[index] ^= 1 << (stamp % LEAF);
+        for level in &mut self.levels {
+            let ones = &ONES.as_flattened()[FAN_OUT - 1 - index % FAN_OUT..][..FAN_OUT];
+            index /= FAN_OUT;
+            level[index].iter_mut().zip(ones).for_each(|(count, one)| *count -= one);
+        }
     }
 
     /// The rank of a stamp in the set; the newest has 1.
@@ -59,13 +79,13 @@ impl Ranks {
             rank += newer_than(&level[index / FAN_OUT], index % FAN_OUT);
             index /= FAN_OUT;
         }
-        rank as usize
+        rank as usize - self.unissued
     }
 
     /// The stamp of a rank from 1 to the set's size.
     #[inline]
     pub fn stamp(&self, rank: usize) -> usize {
-        let (mut index, mut rank) = (0, rank as u32);
+        let (mut index, mut rank) = (0, (rank + self.unissued) as u32);
         for level in self.levels.iter().rev() {
             let node = &level[index];
             let child =
@@ -79,21 +99,6 @@ impl Ranks {
     pub fn memory(&self) -> usize {
         let nodes: usize = self.levels.iter().map(Vec::capacity).sum();
         nodes * size_of::<Node>() + self.leaves.capacity() * size_of::<u64>()
-    }
-
-    #[inline(always)]
-    fn toggle(&mut self, stamp: usize, change: i32) {
-        /// Each slice of `FAN_OUT` of these is a mask for a node's first few children.
-        const MASKS: [[i32; FAN_OUT]; 2] = [[-1; FAN_OUT], [0; FAN_OUT]];
-        let mut index = stamp / LEAF;
-        self.leaves[index] ^= 1 << (stamp % LEAF);
-        for level in &mut self.levels {
-            let masks = &MASKS.as_flattened()[FAN_OUT - 1 - index % FAN_OUT..][..FAN_OUT];
-            index /= FAN_OUT;
-            let node = level[index];
-            level[index] =
-                std::array::from_fn(|child| node[child].wrapping_add_signed(change & masks[child]));
-        }
     }
 }
 
@@ -135,11 +140,16 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for (len, room) in [(1, 64), (700, 1500), (20_000, MOST_STAMPS)] {
             let mut ranks = Ranks::new(len, room);
-            for _ in 0..room / 2 {
-                let stamp = random.usize(..room);
-                if ranks.contains(stamp) { ranks.remove(stamp) } else { ranks.insert(stamp) }
+            let mut stamps: Vec<_> = (0..len).collect();
+            for stamp in len..room - 9 {
+                ranks.issue();
+                stamps.push(stamp);
+                if random.bool() {
+                    ranks.remove(stamps.swap_remove(random.usize(..stamps.len())));
+                }
             }
-            for (stamp, rank) in (0..room).rev().filter(|&stamp| ranks.contains(stamp)).zip(1..) {
+            stamps.sort_unstable();
+            for (stamp, rank) in stamps.into_iter().rev().zip(1..) {
                 assert_eq!((ranks.rank(stamp), ranks.stamp(rank)), (rank, stamp));
             }
         }
