@@ -10,9 +10,6 @@ use crate::codecs::Model;
 use crate::stretch;
 use crate::tally::Tally;
 
-/// The most bytes held with a prefix code.
-pub const PREFIX_MEMORY_BOUND: usize = 24 << 10;
-
 /// A code for strings of bytes.
 pub trait ByteCode: Send {
     /// Becomes the code for the bytes whose count is not 0. There is at least one.

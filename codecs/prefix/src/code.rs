@@ -2,13 +2,12 @@
 //! the code to be neither complete nor canonical.
 
 use bitwell_codec_api::{Error, Result};
-use bitwell_coding::bits::{BitReader, BitWriter, MAX_BITS};
+use bitwell_coding::bits::BitReader;
 
-use crate::bytewise::ByteCode;
 use crate::construction::Construction;
 
 /// The most bits that the decoding table looks at. It then fits the first-level cache.
-const MOST_TABLE_BITS: u32 = 11;
+pub const MOST_TABLE_BITS: u32 = 11;
 /// A small alphabet gets a table of at most this many entries for each symbol.
 const ENTRIES_PER_SYMBOL: usize = 8;
 /// The most bytes that a code holds for each symbol.
@@ -95,6 +94,19 @@ impl PrefixCode {
         self.codewords.get(symbol).copied().filter(|&codeword| codeword != Codeword::NONE)
     }
 
+    /// By symbol. Those of symbols that the code lacks mean nothing.
+    #[inline]
+    pub fn codewords(&self) -> &[Codeword] {
+        &self.codewords
+    }
+
+    /// The symbol and length of the codeword that starts `bits`, if the table has it.
+    #[inline]
+    pub fn short_codeword(&self, bits: u64) -> Option<(usize, u32)> {
+        let entry = self.look_up(bits);
+        (entry != Entry::SEARCH).then(|| (entry.symbol(), entry.len()))
+    }
+
     /// Reads a codeword, and returns its symbol.
     #[inline(always)]
     pub fn read(&self, reader: &mut BitReader) -> Result<usize> {
@@ -123,10 +135,9 @@ impl PrefixCode {
             _ => Err(Error::corrupt("the bits are no codeword")),
         }
     }
-}
 
-impl ByteCode for PrefixCode {
-    fn rebuild(&mut self, counts: &[u32]) {
+    /// Becomes the code for the symbols whose count is not 0. There is at least one.
+    pub fn rebuild(&mut self, counts: &[u32]) {
         let table_bits = (ENTRIES_PER_SYMBOL * counts.len()).ilog2().min(MOST_TABLE_BITS);
         let mut codewords = vec![Codeword::NONE; counts.len()].into_boxed_slice();
         let mut table = vec![Entry::SEARCH; 1 << table_bits].into_boxed_slice();
@@ -142,48 +153,7 @@ impl ByteCode for PrefixCode {
         *self = Self { codewords, table, table_bits, long: long.into(), ..*self };
     }
 
-    fn write_bytes(&self, shared_writer: &mut BitWriter, bytes: &[u8]) {
-        let Some(codewords) = self.codewords.first_chunk::<256>() else { return };
-        let codeword = |byte: u8| codewords[usize::from(byte)];
-        // A local writer stays in registers.
-        let mut writer = std::mem::take(shared_writer);
-        let (groups, rest) = bytes.as_chunks::<4>();
-        for group in groups {
-            let words = group.map(codeword);
-            let len = words.iter().map(|word| word.len()).sum();
-            if len <= MAX_BITS {
-                writer
-                    .put(words.iter().fold(0, |bits, word| bits << word.len() | word.bits()), len);
-            } else {
-                words.iter().for_each(|word| writer.put(word.bits(), word.len()));
-            }
-        }
-        rest.iter().for_each(|&byte| writer.put(codeword(byte).bits(), codeword(byte).len()));
-        *shared_writer = writer;
-    }
-
-    fn read_bytes(&self, reader: &mut BitReader, bytes: &mut [u8]) -> Result<()> {
-        /// One peek holds this many codewords from the table.
-        const GROUP: usize = (MAX_BITS / MOST_TABLE_BITS) as usize;
-        let (groups, rest) = bytes.as_chunks_mut::<GROUP>();
-        for group in groups {
-            let mut bits = reader.peek();
-            for byte in group {
-                let entry = self.look_up(bits);
-                if entry == Entry::SEARCH {
-                    *byte = self.read(reader)? as u8;
-                    bits = reader.peek();
-                } else {
-                    *byte = entry.symbol() as u8;
-                    bits <<= entry.len();
-                    reader.skip(entry.len());
-                }
-            }
-        }
-        rest.iter_mut().try_for_each(|byte| self.read(reader).map(|symbol| *byte = symbol as u8))
-    }
-
-    fn memory(&self) -> usize {
+    pub fn memory(&self) -> usize {
         size_of_val(&*self.codewords) + size_of_val(&*self.table) + size_of_val(&*self.long)
     }
 }

@@ -5,8 +5,8 @@ use std::ffi::CStr;
 use bitwell_codec_api::{Codec, Decoder, Encoder, OptionSpec, Result, Settings};
 use bitwell_coding::bits::{BitReader, BitWriter};
 
-use crate::bytewise::{self, Bytewise};
-use crate::code::PrefixCode;
+use crate::bulk::{self, BulkCode};
+use crate::bytewise::Bytewise;
 use crate::conditional::{Conditional, Shape};
 use crate::construction::Construction;
 use crate::tunstall::{self, TunstallCode};
@@ -25,7 +25,7 @@ impl Handle {
     fn prefix(construction: Construction, settings: &Settings) -> Self {
         Self(match shape(settings) {
             Some(shape) => Box::new(Conditional::new(construction, shape)),
-            None => Box::new(Bytewise::new(PrefixCode::new(construction))),
+            None => Box::new(Bytewise::new(BulkCode::new(construction))),
         })
     }
 }
@@ -61,9 +61,9 @@ impl Decoder for Handle {
 
 const PREFIX_OPTIONS: &[OptionSpec] = &[
     OptionSpec::integer(c"order", 0, 8, 0)
-        .help(c"How many earlier bytes choose the code; 2 or 3 suits logs, and 0 is the fastest"),
+        .help(c"How many earlier bytes choose the code; 3 or 4 suits logs, and 0 is by far the fastest and lightest"),
     OptionSpec::integer(c"block", 1, 8, 1)
-        .help(c"How many bytes share one codeword; more wastes less on very predictable data"),
+        .help(c"How many bytes share one codeword; above 1, a very predictable byte can cost less than a bit"),
 ];
 
 /// `None` for single bytes with no context.
@@ -86,7 +86,7 @@ macro_rules! prefix_codec {
             type Decoder = Handle;
 
             fn memory_bound(settings: &Settings) -> Result<usize> {
-                Ok(shape(settings).map_or(bytewise::PREFIX_MEMORY_BOUND, Shape::memory_bound))
+                Ok(shape(settings).map_or(bulk::MEMORY_BOUND, Shape::memory_bound))
             }
 
             fn encoder(settings: &Settings) -> Result<Handle> {
@@ -103,14 +103,22 @@ macro_rules! prefix_codec {
 prefix_codec!(
     Huffman,
     c"huffman",
-    c"Huffman's code: the shortest prefix code, fast and light at order 0"
+    c"Huffman's code, the shortest prefix code: for skewed bytes with few repeats"
 );
-prefix_codec!(Shannon, c"shannon", c"Shannon's code: each length is -log2 p, rounded up");
-prefix_codec!(Fano, c"fano", c"Fano's code: symbols split into halves of near-equal weight");
+prefix_codec!(
+    Shannon,
+    c"shannon",
+    c"Shannon's code, with lengths of -log2 p rounded up: to compare with huffman"
+);
+prefix_codec!(
+    Fano,
+    c"fano",
+    c"Fano's code, which splits symbols into even halves: to compare with huffman"
+);
 prefix_codec!(
     Sfe,
     c"sfe",
-    c"The Shannon-Fano-Elias code: a bit longer than Shannon's, with no sorting"
+    c"The Shannon-Fano-Elias code, one bit longer than shannon: to compare with huffman"
 );
 
 /// The Tunstall codec.
@@ -119,7 +127,7 @@ pub struct Tunstall;
 impl Codec for Tunstall {
     const NAME: &'static CStr = c"tunstall";
     const SUMMARY: &'static CStr =
-        c"Tunstall's code: strings of bytes to fixed 12-bit codewords, for skewed bytes";
+        c"Tunstall's code, from strings to 12-bit codewords: for a few very skewed bytes";
 
     type Encoder = Handle;
     type Decoder = Handle;

@@ -9,7 +9,6 @@ use bitwell_codec_api::Result;
 use bitwell_coding::bits::{BitReader, BitWriter};
 use hashbrown::HashMap;
 
-use crate::bytewise::ByteCode;
 use crate::code::{self, Codeword, PrefixCode};
 use crate::codecs::Model;
 use crate::construction::Construction;

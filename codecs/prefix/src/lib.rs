@@ -6,8 +6,9 @@
 //! is announced outside it ([`stretch`]), so none of the code is set aside for an escape.
 //!
 //! `huffman`, `shannon`, `fano` and `sfe` are one coder, with a [`construction`] each. It codes
-//! single bytes with no context in bulk ([`bytewise`]), and all else in [`conditional`].
+//! single bytes with no context in bulk ([`bytewise`], [`bulk`]), and all else in [`conditional`].
 
+mod bulk;
 mod bytewise;
 mod code;
 mod codecs;
