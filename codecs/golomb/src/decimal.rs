@@ -1,26 +1,25 @@
 //! Samples that are lines of text, each holding a [`Numeral`].
 //!
-//! A whole line in the style in force is sent as its error. Any other is sent as "no sample" and
+//! A whole line that fits the [`Notation`] is sent as its error. Any other is "no sample" and
 //! then its plain bytes, up to its LF or the block's end; the rest of a line that a block's end cut
 //! follows in the next payload. After a plain line, one bit says whether the next is plain too, so
 //! text grows by only a bit a line. A run starts as if after a plain line.
 //!
-//! Both sides read the plain lines as well. A numeral among them is still learnt from, and two in a
-//! row of one new style put that style in force.
+//! Both sides read the plain lines as well. A numeral among them adapts the notation, and is then
+//! learnt from if it fits.
 
 use bitwell_codec_api::{Error, Result};
 use bitwell_coding::bits::{BitReader, BitWriter};
 
 use crate::model::Model;
-use crate::numeral::{self, Numeral, Style};
+use crate::notation::Notation;
+use crate::numeral::{self, Numeral};
 use crate::residual;
 
 #[derive(Default)]
 pub struct Decimal {
-    style: Style,
+    notation: Notation,
     after_coded_line: bool,
-    /// The style of the last line, if it was a plain numeral.
-    plain_style: Option<Style>,
     /// As much of an unfinished plain line as could be a numeral.
     plain: [u8; numeral::LONGEST],
     plain_len: usize,
@@ -30,17 +29,19 @@ impl Decimal {
     pub fn encode(&mut self, model: &mut Model, mut text: &[u8], writer: &mut BitWriter) {
         while !text.is_empty() {
             if self.plain_len == 0 {
-                let line = Numeral::parse(text).filter(|(numeral, _)| numeral.style == self.style);
+                let line = Numeral::parse(text).and_then(|(numeral, rest)| {
+                    Some((numeral, self.notation.sample(numeral)?, rest))
+                });
                 if !self.after_coded_line {
                     writer.put(line.is_none().into(), 1);
                 }
                 if self.after_coded_line || line.is_some() {
                     let forecast = model.forecast();
-                    let error = line.map(|(numeral, _)| forecast.folded_error(numeral.value));
+                    let error = line.map(|(_, sample, _)| forecast.folded_error(sample));
                     residual::write(writer, error, forecast.m);
                 }
-                if let Some((numeral, rest)) = line {
-                    self.pass_coded(model, numeral.value);
+                if let Some((numeral, sample, rest)) = line {
+                    self.pass_coded(model, numeral, sample);
                     text = rest;
                     continue;
                 }
@@ -64,9 +65,10 @@ impl Decimal {
                 && let forecast = model.forecast()
                 && let Some(error) = residual::read(reader, forecast.m)
             {
-                let value = forecast.sample(error);
-                self.pass_coded(model, value);
-                let len = Numeral { value, style: self.style }.print(text);
+                let sample = forecast.sample(error);
+                let numeral = self.notation.numeral(sample);
+                self.pass_coded(model, numeral, sample);
+                let len = numeral.print(text);
                 len.ok_or_else(|| Error::corrupt("a number runs past the end of its block"))?
             } else {
                 let newline = text.iter_mut().position(|byte| {
@@ -83,9 +85,10 @@ impl Decimal {
     }
 
     #[inline(always)]
-    fn pass_coded(&mut self, model: &mut Model, value: i64) {
-        (self.after_coded_line, self.plain_style) = (true, None);
-        model.learn(value);
+    fn pass_coded(&mut self, model: &mut Model, numeral: Numeral, sample: i64) {
+        self.after_coded_line = true;
+        self.notation.pass(numeral);
+        model.learn(sample);
     }
 
     /// Takes in a plain line, or a part of one.
@@ -97,16 +100,13 @@ impl Decimal {
         if !part.ends_with(b"\n") {
             return;
         }
-        let numeral = Numeral::parse(&self.plain[..self.plain_len]).map(|(numeral, _)| numeral);
-        match numeral {
-            Some(Numeral { value, style })
-                if style == self.style || Some(style) == self.plain_style =>
-            {
-                self.style = style;
-                model.learn(value);
-            }
-            _ => model.skip(),
+        let line = &self.plain[..std::mem::take(&mut self.plain_len)];
+        let Some((numeral, _)) = Numeral::parse(line) else { return model.skip() };
+        self.notation.adapt(numeral);
+        match self.notation.sample(numeral) {
+            Some(sample) => model.learn(sample),
+            None => model.skip(),
         }
-        (self.plain_style, self.plain_len) = (numeral.map(|numeral| numeral.style), 0);
+        self.notation.pass(numeral);
     }
 }

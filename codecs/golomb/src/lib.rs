@@ -6,7 +6,9 @@
 
 mod binary;
 mod decimal;
+mod history;
 mod model;
+mod notation;
 mod numeral;
 mod options;
 mod predictor;

@@ -6,25 +6,13 @@
 //! follows its columns if that has worked better: a record's fields differ from each other, while a
 //! raster's pixels are like their neighbours.
 
+use crate::history::{History, Rules};
 use crate::options::Options;
 use crate::predictor::{Neighbours, Predictor};
-use crate::residual::{Mean, fold, unfold};
+use crate::residual::unfold;
 
-/// `m` follows the errors faster than the choice of predictor does.
-const SIZE_MEMORY: u32 = 4;
-const SCORE_MEMORY: u32 = 6;
 const POLYNOMIALS: usize = Predictor::POLYNOMIALS.len();
 const FOR_ROWS: usize = Predictor::FOR_ROWS.len();
-
-/// How the samples of one channel or column have gone.
-#[derive(Clone, Copy, Default)]
-struct History {
-    /// The errors of each predictor that `auto` may take.
-    scores: [Mean<SCORE_MEMORY>; FOR_ROWS],
-    best: usize,
-    /// The errors of this history's choices.
-    size: Mean<SIZE_MEMORY>,
-}
 
 #[derive(Clone, Copy, Default)]
 struct Channel {
@@ -38,22 +26,6 @@ struct Channel {
 struct Column {
     above: i64,
     history: History,
-}
-
-/// What every history is judged by.
-#[derive(Clone, Copy)]
-struct Rules {
-    predictor: Option<Predictor>,
-    /// How many high bits of an `i64` the samples leave unused.
-    spare_bits: u32,
-}
-
-impl Rules {
-    /// The error wraps at the sample's own width.
-    #[inline(always)]
-    fn folded_error(self, sample: i64, guess: i64) -> u64 {
-        fold(sample.wrapping_sub(guess) << self.spare_bits >> self.spare_bits)
-    }
 }
 
 /// What is expected of the next sample.
@@ -75,43 +47,6 @@ impl Forecast {
     pub fn sample(self, folded_error: u64) -> i64 {
         self.guess.wrapping_add(unfold(folded_error))
     }
-}
-
-impl History {
-    #[inline(always)]
-    fn guess<const N: usize>(&self, rules: Rules, neighbours: &Neighbours) -> i64 {
-        match rules.predictor {
-            Some(predictor) => predictor.predict(neighbours),
-            None => guesses::<N>(neighbours)[self.best % N],
-        }
-    }
-
-    /// Learns from a sample, and returns about how many bits it would have taken.
-    #[inline(always)]
-    fn learn<const N: usize>(&mut self, rules: Rules, neighbours: &Neighbours, sample: i64) -> i32 {
-        let ceiling = self.size.ceiling();
-        let error = |guess| rules.folded_error(sample, guess).min(ceiling);
-        let own_error = error(self.guess::<N>(rules, neighbours));
-        let bits = self.size.bits_for(own_error);
-        self.size.add(own_error);
-        if rules.predictor.is_none() {
-            for (score, guess) in self.scores.iter_mut().zip(guesses::<N>(neighbours)) {
-                score.add(error(guess));
-            }
-            // On a tie, as after errors that were all beyond the ceiling, the zero guess loses.
-            self.best = (1..N).chain([0]).min_by_key(|&index| self.scores[index]).unwrap_or(0);
-        }
-        bits
-    }
-}
-
-/// The guesses of the first `N` predictors that `auto` may take.
-#[inline(always)]
-fn guesses<const N: usize>(neighbours: &Neighbours) -> [i64; N] {
-    std::array::from_fn(
-        #[inline(always)]
-        |index| Predictor::FOR_ROWS[index].predict(neighbours),
-    )
 }
 
 pub struct Model {

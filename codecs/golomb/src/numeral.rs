@@ -1,25 +1,20 @@
 //! A line that holds one number, read so that printing it gives the same bytes.
 //!
 //! Such a line is an optional minus, digits with no needless leading zero, optionally a point and
-//! more digits, and LF or CRLF. There are at most 19 digits, and zero has no minus. Its value is
-//! its digits without the point, and must fit an `i64`.
+//! more digits, and LF or CRLF. There are at most 19 digits, and zero has no minus. The digits
+//! without the point must fit an `i64`.
 
 const MOST_DIGITS: usize = 19;
 /// The longest line: the digits, a minus, a point and CRLF.
 pub const LONGEST: usize = MOST_DIGITS + 4;
 
-/// All that there is to a numeral besides its value.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Style {
-    /// How many digits follow the point; 0 if there is none.
-    decimals: usize,
-    crlf: bool,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Numeral {
-    pub value: i64,
-    pub style: Style,
+    /// The number without its point.
+    pub digits: i64,
+    /// How many digits follow the point; 0 if there is none.
+    pub decimals: usize,
+    pub crlf: bool,
 }
 
 impl Numeral {
@@ -45,19 +40,16 @@ impl Numeral {
         let size = i64::try_from(size)
             .ok()
             .filter(|&size| digits <= MOST_DIGITS && (size > 0 || !negative))?;
-        Some((
-            Self { value: if negative { -size } else { size }, style: Style { decimals, crlf } },
-            rest,
-        ))
+        Some((Self { digits: if negative { -size } else { size }, decimals, crlf }, rest))
     }
 
     /// Writes the line at the start of `text` if it fits, and returns its length.
     #[inline(always)]
     pub fn print(self, text: &mut [u8]) -> Option<usize> {
-        let Style { decimals, crlf } = self.style;
-        let mut size = self.value.unsigned_abs();
+        let Self { decimals, crlf, .. } = self;
+        let mut size = self.digits.unsigned_abs();
         let digits = (size.max(1).ilog10() as usize).max(decimals) + 1;
-        let first_digit = usize::from(self.value < 0);
+        let first_digit = usize::from(self.digits < 0);
         let end = first_digit + digits + usize::from(decimals > 0);
         let line = text.get_mut(..end + usize::from(crlf) + 1)?;
         // Whichever of these is not wanted is written over.
@@ -102,7 +94,7 @@ mod tests {
             let (numeral, _) = Numeral::parse(line.as_bytes()).unwrap();
             let mut printed = [0; LONGEST];
             let len = numeral.print(&mut printed).unwrap();
-            assert_eq!((numeral.value, &printed[..len]), (value, line.as_bytes()));
+            assert_eq!((numeral.digits, &printed[..len]), (value, line.as_bytes()));
         }
     }
 

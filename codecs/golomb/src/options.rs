@@ -14,17 +14,17 @@ pub const TABLE: &[OptionSpec] = &[
         c"u8|i8|u16le|i16le|u16be|i16be|u24le|i24le|u24be|i24be|u32le|i32le|u32be|i32be|\
           u64le|i64le|u64be|i64be|decimal",
     )
-    .help(c"A sample's type: a binary integer, or decimal for text with one number a line"),
+    .help(c"A sample's type: unsigned or signed, its bits and its byte order; or decimal, for text with one number a line, such as -12 or 20.5"),
     OptionSpec::integer(c"channels", 1, 4096, 1)
         .help(c"How many interleaved series there are; each is predicted on its own"),
     OptionSpec::integer(c"predictor", 0, 3, 0)
         .or_words(c"auto|jpeg1|jpeg2|jpeg3|jpeg4|jpeg5|jpeg6|jpeg7|med")
-        .help(c"A polynomial's order, a mode that needs width, or auto to follow the best of late"),
+        .help(c"How a sample is guessed: from the last 0 to 3 samples, or from the row above with jpeg1 to jpeg7 and med, which need width; auto follows whichever does best"),
     OptionSpec::integer(c"width", 0, LONGEST_ROW as i64, 0)
-        .help(c"Samples of each channel in a record or a raster's row; 0 if there are no rows"),
+        .help(c"How many samples of each channel make a record or a raster's row; 0 if there are no rows"),
     OptionSpec::integer(c"m", 1, 1 << 32, 1)
         .or_words(c"auto")
-        .help(c"The Golomb code's divisor; auto follows the size of recent errors"),
+        .help(c"The Golomb code's divisor, best near the size of a typical error; auto follows the recent errors"),
 ];
 
 pub struct Options {

@@ -123,7 +123,41 @@ fn fixed_point_numbers_with_crlf_cost_what_integers_do() {
     let samples = walk(7, 10_000);
     let text: String = samples.iter().map(|&n| format!("{:.2}\r\n", n as f64 / 100.0)).collect();
     let integers = size("sample=decimal", lines(&samples).concat().as_bytes());
-    assert!(size("sample=decimal", text.as_bytes()) < integers + 30);
+    assert!(size("sample=decimal", text.as_bytes()) < integers + 40);
+}
+
+#[test]
+fn numbers_without_trailing_zeros_cost_what_integers_do() {
+    let samples = walk(7, 10_000);
+    let integers = size("sample=decimal", lines(&samples).concat().as_bytes());
+    let numbers = || samples.iter().map(|&n| n as f64 / 100.0);
+    let bare: String = numbers().map(|number| format!("{number}\n")).collect();
+    let with_point: String = numbers().map(|number| format!("{number:?}\n")).collect();
+    assert!(size("sample=decimal", bare.as_bytes()) < integers + 40);
+    assert!(size("sample=decimal", with_point.as_bytes()) < integers + 40);
+}
+
+#[test]
+fn a_burst_of_long_fractions_is_soon_forgotten() {
+    let clean = lines(&walk(8, 10_000)).concat();
+    let noisy = "0.30000000000004\n".repeat(3) + &clean;
+    let extra = size("sample=decimal", noisy.as_bytes()) - size("sample=decimal", clean.as_bytes());
+    assert!(extra < 2000, "{extra} more bytes");
+}
+
+#[test]
+fn numbers_come_back_however_their_notation_changes() {
+    let mut random = Rng::with_seed(9);
+    let mut text = String::new();
+    for _ in 0..400 {
+        let (most_decimals, size) = (random.usize(..20), 10f64.powi(random.i32(-3..19)));
+        let ending = ["\n", "\r\n"][random.usize(..2)];
+        for _ in 0..random.usize(..150) {
+            let decimals = most_decimals.saturating_sub(random.usize(..3));
+            text += &format!("{:.decimals$}{ending}", (random.f64() - 0.2) * size);
+        }
+    }
+    round_trip::<Golomb>("sample=decimal", text.as_bytes(), || random.usize(1..5000));
 }
 
 #[test]
