@@ -2,6 +2,8 @@
 //! optimise across crates for a library that is both linked in and loaded.
 
 pub mod bits;
+pub mod counter;
 pub mod cpu;
 pub mod integers;
+pub mod logistic;
 pub mod range;

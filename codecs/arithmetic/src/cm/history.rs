@@ -1,0 +1,77 @@
+//! The run's latest bytes, in a ring, and guesses that copy from them.
+
+use bitwell_codec_api::Result;
+use memmap2::MmapMut;
+
+use super::kernel::{Kernel, Lanes};
+use super::table::reserve;
+
+/// The ring's last bytes are repeated before its start, so that any window is in one piece.
+const WINDOW: usize = size_of::<Lanes>();
+
+pub struct History {
+    bytes: MmapMut,
+    mask: u32,
+    /// How many bytes the run has had.
+    pub position: u32,
+}
+
+/// The byte that a copy from earlier in the run would bring next.
+#[derive(Clone, Copy, Default)]
+pub struct Echo {
+    pub byte: u8,
+    /// How well the copy has done so far: below 32, and 0 if there is no copy.
+    pub grade: u8,
+}
+
+impl History {
+    /// A ring of `len` bytes, a power of two.
+    pub fn new(len: usize) -> Result<Self> {
+        Ok(Self { bytes: reserve(WINDOW + len)?, mask: len as u32 - 1, position: 0 })
+    }
+
+    pub fn held(&self) -> usize {
+        WINDOW + self.position.min(self.mask) as usize
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) {
+        self.bytes[WINDOW + (self.position & self.mask) as usize] = byte;
+        self.position = self.position.wrapping_add(1);
+        if self.position & self.mask == 0 {
+            self.bytes.copy_within(self.mask as usize + 1.., 0);
+        }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, position: u32) -> u8 {
+        self.bytes[WINDOW + (position & self.mask) as usize]
+    }
+
+    /// A hash of the present word and the one before.
+    #[inline(always)]
+    pub fn words(&self, kernel: impl Kernel) -> u64 {
+        let window = self.window(self.position);
+        let letters = kernel.within(window, b'a', b'z')
+            | kernel.within(window, b'A', b'Z')
+            | kernel.within(window, 128, 255);
+        let mut len = letters.leading_ones();
+        len += letters.unbounded_shl(len).leading_zeros();
+        len += letters.unbounded_shl(len).leading_ones();
+        let last =
+            u128::from_be_bytes(*window.last_chunk().unwrap()) & !u128::MAX.unbounded_shl(8 * len);
+        super::hash::join(super::hash::join(0, (last >> 64) as u64), last as u64)
+    }
+
+    /// Which of the 32 bytes before `position` equal the latest 32. The top bit is the last byte's.
+    #[inline(always)]
+    pub fn agreement(&self, kernel: impl Kernel, position: u32) -> u32 {
+        kernel.equal(self.window(position), self.window(self.position))
+    }
+
+    #[inline(always)]
+    pub fn window(&self, end: u32) -> &Lanes {
+        let window = self.bytes[(end & self.mask) as usize..].first_chunk();
+        window.expect("a window's room comes before the ring")
+    }
+}

@@ -1,0 +1,76 @@
+//! Hashed tables in zeroed, page-aligned memory, of which a short run touches only the start.
+
+use std::marker::PhantomData;
+
+use bitwell_codec_api::{Error, Result};
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+const PAGE: usize = 4 << 10;
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Zeroed memory that costs nothing until it is touched.
+pub fn reserve(bytes: usize) -> Result<MmapMut> {
+    MmapMut::map_anon(bytes)
+        .map_err(|error| Error::failed(format!("cannot reserve {bytes} bytes: {error}")))
+}
+
+/// A power of two of entries, which carry their own checks.
+pub struct Table<T> {
+    bytes: MmapMut,
+    /// One less than the number of entries in use.
+    mask: usize,
+    entries: PhantomData<T>,
+}
+
+impl<T: Pod> Table<T> {
+    /// A table that can grow to `bytes`, a power of two.
+    pub fn new(bytes: usize) -> Result<Self> {
+        const { assert!(size_of::<T>().is_power_of_two()) };
+        Ok(Self { bytes: reserve(bytes)?, mask: 0, entries: PhantomData })
+    }
+
+    /// Grows to its full size over `1 << shrink`. An entry is copied to each place where it may
+    /// now belong.
+    pub fn grow(&mut self, shrink: u32) {
+        let (old, new) = (self.held(), (self.bytes.len() >> shrink).max(PAGE));
+        if new <= old {
+            return;
+        }
+        // Only a hint: without huge pages, most look-ups also miss the TLB.
+        #[cfg(target_os = "linux")]
+        if new >= HUGE_PAGE {
+            let _ = self.bytes.advise_range(memmap2::Advice::HugePage, 0, new);
+        }
+        if self.mask > 0 {
+            (old..new).step_by(old).for_each(|start| self.bytes.copy_within(..old, start));
+        }
+        self.mask = new / size_of::<T>() - 1;
+    }
+
+    pub fn held(&self) -> usize {
+        (self.mask + 1) * size_of::<T>()
+    }
+
+    #[inline(always)]
+    pub fn at(&self, hash: u64) -> &T {
+        bytemuck::from_bytes(&self.bytes[self.place(hash)])
+    }
+
+    #[inline(always)]
+    pub fn at_mut(&mut self, hash: u64) -> &mut T {
+        let place = self.place(hash);
+        bytemuck::from_bytes_mut(&mut self.bytes[place])
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        super::kernel::prefetch(self.bytes.as_ptr().wrapping_add(self.place(hash).start));
+    }
+
+    #[inline(always)]
+    fn place(&self, hash: u64) -> std::ops::Range<usize> {
+        let start = ((hash >> 38) as usize & self.mask) * size_of::<T>();
+        start..start + size_of::<T>()
+    }
+}
