@@ -1,2 +1,5 @@
-//! Bitwell.
-fn main() {}
+//! The `bitwell` command.
+
+fn main() -> std::process::ExitCode {
+    bitwell::cli::main()
+}

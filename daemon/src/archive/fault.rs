@@ -72,8 +72,14 @@ impl Loss {
 
 impl fmt::Display for Fault {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{}: {}", self.file.display(), self.cause)?;
-        match &self.loss {
+        write!(formatter, "{}: {}{}", self.file.display(), self.cause, self.loss)
+    }
+}
+
+/// A clause to follow the cause.
+impl fmt::Display for Loss {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
             Loss::Unknown => Ok(()),
             Loss::Bytes(range) if range.is_empty() => write!(formatter, "; no log bytes are lost"),
             Loss::Bytes(Range { start, end }) => {

@@ -25,3 +25,8 @@ pub use unpack::{DEFAULT_MEMORY_LIMIT, Reading, Sourced};
 
 /// The size that blocks aim for. Framing is negligible at it, and a block still fits the cache.
 pub const BLOCK_SIZE: usize = 1 << 20;
+
+/// How many times larger text is than its archive, if there is any of both.
+pub fn ratio(text_len: u64, stored_len: u64) -> Option<f64> {
+    (text_len > 0 && stored_len > 0).then(|| text_len as f64 / stored_len as f64)
+}

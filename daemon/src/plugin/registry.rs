@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use bitwell_config::suggestion;
+use bitwell_config::{Config, suggestion};
 
 use super::library::{self, LibraryCopy, LoadError};
 use super::worker::{ContainedCodec, Launcher};
@@ -26,6 +26,28 @@ pub struct Search {
     pub program: PathBuf,
     /// How long a contained codec may take over one call.
     pub timeout: Duration,
+}
+
+impl Search {
+    /// Searches `first_dirs`, and then the folders that the configs name.
+    pub fn of<'a>(
+        first_dirs: &[PathBuf],
+        configs: impl IntoIterator<Item = &'a Config>,
+        program: PathBuf,
+    ) -> Self {
+        let mut search = Self {
+            plugin_dirs: first_dirs.to_vec(),
+            trusted: Vec::new(),
+            program,
+            timeout: Duration::ZERO,
+        };
+        for config in configs {
+            search.plugin_dirs.extend_from_slice(&config.plugin_dirs);
+            search.trusted.extend(config.trusted_codecs.iter().map(|name| name.value.clone()));
+            search.timeout = search.timeout.max(config.codec_timeout);
+        }
+        search
+    }
 }
 
 /// Where a codec's code may run.

@@ -14,8 +14,8 @@ use crate::archive::Millis;
 
 /// Leaves room to add lengths to an offset without overflow.
 const MAX_OFFSET: u64 = 1 << 62;
-/// The most marks, or writer entries, in one record.
-const MAX_ENTRIES: usize = 1 << 20;
+/// The most writer entries in one record.
+const MAX_ENTRIES: usize = 1 << 18;
 
 /// A record, or `None` for a skippable one, with its length and checksum.
 pub(super) type Parsed = (Option<Record<'static>>, usize, u32);
@@ -94,7 +94,7 @@ fn block(
     let ticks = if has(tag::TIMED) { cursor.signed()? } else { 0 };
     let mut mark = Mark { position: 0, time: later(run.time, ticks) };
     let mut marks = vec![mark];
-    for _ in 0..if has(tag::MARKED) { count(&mut cursor)? } else { 0 } {
+    for _ in 0..if has(tag::MARKED) { count(&mut cursor, Block::MAX_MARKS - 1)? } else { 0 } {
         let step = cursor.unsigned()?;
         if !(1..len - mark.position).contains(&step) {
             return Err(Flaw::Invalid);
@@ -114,12 +114,12 @@ fn block(
     Ok(Block { offset, len, marks, writers, check, is_raw: has(tag::RAW), payload: payload.into() })
 }
 
-fn count(cursor: &mut Cursor) -> Result<usize, Flaw> {
-    Some(cursor.unsigned()?).filter(|&count| count <= MAX_ENTRIES).ok_or(Flaw::Invalid)
+fn count(cursor: &mut Cursor, limit: usize) -> Result<usize, Flaw> {
+    Some(cursor.unsigned()?).filter(|&count| count <= limit).ok_or(Flaw::Invalid)
 }
 
 fn writers(cursor: &mut Cursor) -> Result<Vec<WriterEntry>, Flaw> {
-    (0..count(cursor)?).map(|_| writer_entry(cursor)).collect()
+    (0..count(cursor, MAX_ENTRIES)?).map(|_| writer_entry(cursor)).collect()
 }
 
 fn writer_entry(cursor: &mut Cursor) -> Result<WriterEntry, Flaw> {

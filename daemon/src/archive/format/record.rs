@@ -93,6 +93,9 @@ pub struct Block<'a> {
 }
 
 impl Block<'_> {
+    /// The most marks that one may have.
+    pub const MAX_MARKS: usize = 1 << 16;
+
     /// Its place in the stream.
     pub fn offsets(&self) -> Range<u64> {
         self.offset..self.offset + self.len as u64

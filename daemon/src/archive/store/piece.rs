@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use crate::archive::format::{Clock, Mark, WriterId};
+use crate::archive::format::{Block, Clock, Mark, WriterId};
 use crate::archive::{BLOCK_SIZE, Millis};
 
 /// Whose bytes a piece holds.
@@ -45,7 +45,7 @@ impl Piece {
 }
 
 /// Bounds the marks and writer entries of one block.
-const MAX_PIECES: usize = 1 << 16;
+const MAX_PIECES: usize = Block::MAX_MARKS;
 
 /// How many pieces, from `first` on, make the next block. It ends at the first line end at or
 /// after `room` bytes, for which a piece may be split in two.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::{DiskFile, FileKind, OpenSegment, StoreError};
-use crate::archive::format::{Clock, Gap, Mark, Record};
+use crate::archive::format::{Block, Clock, Gap, Mark, Record};
 use crate::archive::pack::RunWriter;
 use crate::archive::{BLOCK_SIZE, Event, Millis, Reading, Sourced, Text};
 use crate::plugin::Spec;
@@ -96,7 +96,7 @@ struct Packer<'a> {
 impl Packer<'_> {
     fn take_text(&mut self, Text { arrivals, bytes, .. }: Text) -> Result<(), StoreError> {
         let room = self.run_size.saturating_sub(self.run_len).min(BLOCK_SIZE as u64);
-        if (self.text.len() + bytes.len()) as u64 > room {
+        if (self.text.len() + bytes.len()) as u64 > room || self.marks.len() == Block::MAX_MARKS {
             self.end_block()?;
         }
         if self.run_len + bytes.len() as u64 > self.run_size {

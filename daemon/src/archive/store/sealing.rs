@@ -35,7 +35,7 @@ pub struct Sealing<'a> {
     pub cancelled: &'a AtomicBool,
     /// Is told how much memory a rewrite needs, and returns what keeps that reserved, or why
     /// there will never be that much.
-    pub reserve: &'a dyn Fn(u64) -> Result<Box<dyn Send>, String>,
+    pub reserve: &'a dyn Fn(u64) -> Result<Box<dyn Send>, StoreError>,
 }
 
 /// What sealing did.
@@ -72,6 +72,12 @@ impl Sealing<'_> {
     }
 
     fn try_to_seal(&self, folder: &Folder, sequence: Sequence) -> io::Result<SealingOutcome> {
+        if folder.files()?.contains(&(sequence, FileKind::Sealed)) {
+            // An earlier try got as far as the swap.
+            folder.sync()?;
+            folder.remove(sequence, FileKind::Closed)?;
+            return Ok(SealingOutcome::default());
+        }
         let path = folder.file(sequence, FileKind::Closed);
         let source = OpenSegment { file: folder.disk.open(&path)?, path, kind: FileKind::Closed };
         let survey = Survey::of(&source)?;
@@ -147,8 +153,7 @@ impl Sealing<'_> {
         }
         let spec =
             self.spec.clone().or(own_spec).ok_or_else(|| failed("it has no codec".into()))?;
-        let _memory =
-            (self.reserve)(decoder_memory.saturating_add(spec.memory_bound())).map_err(failed)?;
+        let _memory = (self.reserve)(decoder_memory.saturating_add(spec.memory_bound()))?;
         let (reading, run_size, cancelled) = (self.reading.clone(), self.run_size, self.cancelled);
         Rewrite { reading, spec: &spec, run_size, cancelled }.run(
             source,

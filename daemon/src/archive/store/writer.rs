@@ -141,6 +141,11 @@ impl StreamWriter {
         }
     }
 
+    /// Whether there is a live segment.
+    pub fn is_live(&self) -> bool {
+        self.live.is_some()
+    }
+
     /// Whether a gap awaits a commit.
     pub fn has_unrecorded_gap(&self) -> bool {
         !self.gaps.is_empty()

@@ -1,0 +1,107 @@
+//! `bitwell reload`, `rotate` and `rm`: requests that only root and the daemon's user may make.
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use bitwell_client::wire::{Fields, kind, plain_text};
+use bitwell_client::{Connection, Error};
+
+use super::output::warn;
+use super::places::Places;
+use super::source::{Faults, find_streams};
+use crate::archive::store::DataDirLock;
+
+/// How long the daemon may take to accept a request.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Makes a request of the daemon.
+pub fn request(places: &Places, kind: u8, fields: &Fields) -> Result<Connection> {
+    Ok(Connection::open(&places.sockets()?, kind, fields, PATIENCE)?.0)
+}
+
+/// Copies the answer to `output`, and prints the notices that come with it.
+pub fn receive_answer(connection: &Connection, mut output: impl Write) -> Result<()> {
+    loop {
+        match connection.receive()? {
+            (kind::DATA, data) => output.write_all(&data)?,
+            (kind::NOTICE, text) => warn(plain_text(&String::from_utf8_lossy(&text))),
+            (kind::END, _) => return Ok(output.flush()?),
+            _ => {}
+        }
+    }
+}
+
+fn order(places: &Places, kind: u8, stream: Option<&str>) -> Result<ExitCode> {
+    let connection = request(places, kind, &Fields::default().with_optional("stream", stream))?;
+    receive_answer(&connection, std::io::stdout())?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Make the daemon apply its config and plugins anew
+#[derive(clap::Args)]
+#[command(after_help = "No connection is dropped. If the config is bad, the old one stays.
+
+Example:
+  bitwell config check && bitwell reload")]
+pub struct Reload {}
+
+impl Reload {
+    pub fn run(self, places: &Places) -> Result<ExitCode> {
+        order(places, kind::RELOAD, None)
+    }
+}
+
+/// End live segments now; they are sealed in the background
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  bitwell rotate 'web-*'")]
+pub struct Rotate {
+    /// A stream, or a glob of streams [default: all]
+    stream: Option<String>,
+}
+
+impl Rotate {
+    pub fn run(self, places: &Places) -> Result<ExitCode> {
+        order(places, kind::ROTATE, self.stream.as_deref())
+    }
+}
+
+/// Delete streams
+#[derive(clap::Args)]
+#[command(
+    after_help = "A stream that has writers is refused. With no daemon, the files are deleted directly.
+
+Example:
+  bitwell rm old-app"
+)]
+pub struct Rm {
+    /// A stream, or a glob of streams
+    #[arg(required = true, value_name = "STREAM")]
+    streams: Vec<String>,
+}
+
+impl Rm {
+    pub fn run(self, places: &Places) -> Result<ExitCode> {
+        let mut faults = Faults::default();
+        for pattern in &self.streams {
+            let removed = match order(places, kind::REMOVE, Some(pattern)) {
+                Err(error) if matches!(error.downcast_ref(), Some(Error::NoDaemon(_))) => {
+                    delete(pattern, places)
+                }
+                result => result.map(drop),
+            };
+            removed.unwrap_or_else(|error| faults.report(format_args!("{error:#}")));
+        }
+        Ok(faults.status())
+    }
+}
+
+fn delete(pattern: &str, places: &Places) -> Result<()> {
+    for (name, folder) in find_streams(pattern, places)? {
+        let lock = DataDirLock::take(folder.path().parent().unwrap_or(folder.path()));
+        lock.and_then(|_lock| folder.delete())
+            .with_context(|| format!("cannot delete `{name}`"))?;
+    }
+    Ok(())
+}

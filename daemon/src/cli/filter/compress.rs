@@ -1,0 +1,73 @@
+//! `bitwell compress`.
+
+use std::io::BufWriter;
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use bitwell_client::wire::{Fields, kind};
+use bitwell_config::{DEFAULT_CODEC, units};
+
+use super::files::{Direction, Files};
+use super::remote;
+use crate::archive::{Packing, pack};
+use crate::cli::places::Places;
+use crate::cli::source::Threads;
+
+/// Compress files to FILE.bwl, or standard input to standard output
+#[derive(clap::Args)]
+#[command(
+    after_help = "As with gzip, the exit status is 1 after an error, and 2 if a file was passed over.
+
+Examples:
+  bitwell compress -k app.log
+  journalctl | bitwell compress --codec cm > journal.bwl"
+)]
+pub struct Compress {
+    /// The codec, such as cm or zstd:level=19
+    #[arg(long, value_name = "SPEC", default_value = DEFAULT_CODEC)]
+    codec: String,
+    /// End a block every N lines, as a live stream's flushes would
+    #[arg(long, value_name = "N")]
+    flush_lines: Option<NonZeroUsize>,
+    /// How much input makes a run, the unit of parallel work and of damage [default: 32MiB]
+    #[arg(long, value_name = "SIZE", value_parser = parse_run_size, conflicts_with = "daemon")]
+    run_size: Option<u64>,
+    #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
+    files: Files,
+}
+
+fn parse_run_size(text: &str) -> Result<u64, String> {
+    let size = Some(units::parse_size(text)?).filter(|size| (1 << 10..=512 << 20).contains(size));
+    size.ok_or_else(|| "it must be from 1KiB to 512MiB".to_owned())
+}
+
+impl Compress {
+    pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
+        if self.files.daemon {
+            let fields = Fields::default()
+                .with("codec", &self.codec)
+                .with_optional("flush_lines", self.flush_lines);
+            return self.files.for_each(Direction::Compress, |job| {
+                remote::convert(job, places, kind::COMPRESS, &fields)
+            });
+        }
+        let mut packing = Packing {
+            flush_lines: self.flush_lines,
+            ..Packing::new(places.registry()?.spec(&self.codec)?)
+        };
+        packing.run_size = self.run_size.unwrap_or(packing.run_size);
+        self.files.for_each(Direction::Compress, |job| {
+            // Whoever flushes a live input by lines wants each block at once.
+            let is_urgent = job.is_live && self.flush_lines.is_some();
+            let output = BufWriter::with_capacity(if is_urgent { 0 } else { 64 << 10 }, job.output);
+            pack(
+                job.input,
+                output,
+                &Packing { threads: self.threads.count(is_urgent), ..packing.clone() },
+            )?;
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,121 @@
+//! The command line. Each command has a module with its flags and a `run`.
+
+mod admin;
+mod cat;
+mod codecs;
+mod config;
+mod filter;
+mod grep;
+mod ls;
+mod manual;
+mod moment;
+mod outlet;
+mod output;
+mod pipe;
+mod places;
+mod repair;
+mod run;
+mod serve;
+mod source;
+mod stats;
+mod tail;
+mod verify;
+mod writing;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::plugin::worker;
+use places::Places;
+
+const EXAMPLE: &str = "Example:
+  bitwell serve &
+  my-app | bitwell pipe my-app
+  bitwell cat my-app --since 10m";
+
+/// Keeps logs compressed as they are written: safe in a crash, and exact to the byte.
+#[derive(Parser)]
+#[command(name = "bitwell", version, after_help = EXAMPLE)]
+pub struct CommandLine {
+    #[command(flatten)]
+    places: Places,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(serve::Serve),
+    Pipe(pipe::Pipe),
+    Run(run::Run),
+    Cat(cat::Cat),
+    Tail(tail::Tail),
+    Grep(grep::Grep),
+    Ls(ls::Ls),
+    Stats(stats::Stats),
+    Codecs(codecs::Codecs),
+    Compress(filter::Compress),
+    Decompress(filter::Decompress),
+    Verify(verify::Verify),
+    Repair(repair::Repair),
+    #[command(subcommand)]
+    Config(config::ConfigCommand),
+    Reload(admin::Reload),
+    Rotate(admin::Rotate),
+    Rm(admin::Rm),
+    Completions(manual::Completions),
+    #[command(hide = true)]
+    ManPages(manual::ManPages),
+    #[command(name = worker::COMMAND, hide = true)]
+    CodecWorker,
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let CommandLine { places, command } = CommandLine::parse();
+    let failure = if matches!(command, Command::Grep(_)) { grep::TROUBLE } else { 1 };
+    match command.run(&places) {
+        Ok(status) => status,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::warn(format_args!("{error:#}"));
+            failure.into()
+        }
+    }
+}
+
+/// Whoever reads our output has seen enough, as `head` does.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+}
+
+impl Command {
+    fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Serve(command) => command.run(places),
+            Self::Pipe(command) => command.run(places),
+            Self::Run(command) => command.run(places),
+            Self::Cat(command) => command.run(places),
+            Self::Tail(command) => command.run(places),
+            Self::Grep(command) => command.run(places),
+            Self::Ls(command) => command.run(places),
+            Self::Stats(command) => command.run(places),
+            Self::Codecs(command) => command.run(places),
+            Self::Compress(command) => command.run(places),
+            Self::Decompress(command) => command.run(places),
+            Self::Verify(command) => command.run(places),
+            Self::Repair(command) => command.run(places),
+            Self::Config(command) => command.run(places),
+            Self::Reload(command) => command.run(places),
+            Self::Rotate(command) => command.run(places),
+            Self::Rm(command) => command.run(places),
+            Self::Completions(command) => command.run(),
+            Self::ManPages(command) => command.run(),
+            Self::CodecWorker => Ok(worker::serve().map(|()| ExitCode::SUCCESS)?),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! `bitwell repair`.
+
+use std::fs::File;
+use std::io::Seek;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+
+use super::filter::Replacement;
+use super::output::print;
+use super::places::Places;
+use super::source::{Faults, Source, ending_of};
+use crate::archive::format::{Ending, Scanner};
+use crate::archive::parity;
+use crate::archive::store::FileKind;
+
+/// Restore damaged sealed segments from their parity
+#[derive(clap::Args)]
+#[command(after_help = "A file is replaced only by a copy that passes every checksum.
+
+Example:
+  bitwell repair 'audit-*'")]
+pub struct Repair {
+    /// A stream, a glob of streams, or a file
+    #[arg(required = true, value_name = "STREAM|FILE")]
+    sources: Vec<PathBuf>,
+}
+
+impl Repair {
+    pub fn run(self, places: &Places) -> Result<ExitCode> {
+        let mut faults = Faults::default();
+        for source in Source::find_all(&self.sources, places, &mut faults) {
+            let files = match source {
+                Source::File(path) => vec![path],
+                Source::Stream(_, folder) => {
+                    let files = faults.check(folder.path(), folder.files()).into_iter().flatten();
+                    let segments = files.filter(|(_, kind)| FileKind::SEGMENTS.contains(kind));
+                    segments.map(|(sequence, kind)| folder.file(sequence, kind)).collect()
+                }
+            };
+            for path in files {
+                match repair(&path) {
+                    Ok(outcome) => print(format_args!("{}: {outcome}", path.display()))?,
+                    Err(error) => {
+                        faults.report(format_args!("cannot repair {}: {error:#}", path.display()))
+                    }
+                }
+            }
+        }
+        Ok(faults.status())
+    }
+}
+
+fn repair(path: &Path) -> Result<&'static str> {
+    let damaged = File::open(path)?;
+    if Scanner::new(&damaged, path, ending_of(path)).all(|item| item.is_ok()) {
+        return Ok("sound");
+    }
+    let restored =
+        Replacement::of(&path.canonicalize()?).context("cannot create a file beside it")?;
+    let mut file = restored.file();
+    parity::repair(&damaged, file)?;
+    file.rewind()?;
+    if Scanner::new(file, path, Ending::Sealed).any(|item| item.is_err()) {
+        bail!("it is more damaged than its parity can restore");
+    }
+    restored.install(Some(&damaged.metadata()?), true)?;
+    Ok("repaired")
+}

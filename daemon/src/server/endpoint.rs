@@ -1,0 +1,101 @@
+//! The socket files that the daemon listens at.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+
+use crate::archive::store::lock_file;
+
+/// Who may open a socket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ownership {
+    pub mode: u32,
+    pub group: Option<u32>,
+}
+
+/// A socket file of our own making. Dropping this removes it.
+pub struct SocketFile {
+    path: PathBuf,
+    inode: u64,
+}
+
+impl SocketFile {
+    /// Binds a socket, in place of one that a dead process left at `path`.
+    pub fn bind(
+        path: &Path,
+        kind: SocketType,
+        ownership: Ownership,
+    ) -> io::Result<(Self, OwnedFd)> {
+        create_parent(path)?;
+        let address = SocketAddrUnix::new(path)?;
+        let new_socket = || {
+            net::socket_with(
+                AddressFamily::UNIX,
+                kind,
+                SocketFlags::CLOEXEC | SocketFlags::NONBLOCK,
+                None,
+            )
+        };
+        if let Ok(stat) = path.symlink_metadata() {
+            if !stat.file_type().is_socket() {
+                return Err(io::Error::new(
+                    ErrorKind::AlreadyExists,
+                    "a file that is no socket is in the way",
+                ));
+            }
+            match net::connect(new_socket()?, &address) {
+                Err(Errno::CONNREFUSED) => fs::remove_file(path)?,
+                Err(Errno::ACCESS) => return Err(Errno::ACCESS.into()),
+                _ => {
+                    return Err(io::Error::new(
+                        ErrorKind::AddrInUse,
+                        "another process is already listening there",
+                    ));
+                }
+            }
+        }
+        let socket = new_socket()?;
+        // The file takes its mode from the socket, so it is never open to others by accident.
+        rustix::fs::fchmod(&socket, 0o600.into())?;
+        net::bind(&socket, &address)?;
+        let file = Self { path: path.to_owned(), inode: path.symlink_metadata()?.ino() };
+        if kind == SocketType::STREAM {
+            // The kernel lowers this to its own limit.
+            net::listen(&socket, i32::MAX)?;
+        } else {
+            net::sockopt::set_socket_passcred(&socket, true)?;
+        }
+        file.set_ownership(ownership)?;
+        Ok((file, socket))
+    }
+
+    pub fn set_ownership(&self, Ownership { mode, group }: Ownership) -> io::Result<()> {
+        std::os::unix::fs::lchown(&self.path, None, group).map_err(|error| {
+            io::Error::new(error.kind(), format!("cannot give it to its group: {error}"))
+        })?;
+        fs::set_permissions(&self.path, Permissions::from_mode(mode))
+    }
+}
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        if self.path.symlink_metadata().is_ok_and(|stat| stat.ino() == self.inode) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Keeps two daemons that start together from both finding a socket dead and replacing it.
+pub fn lock_socket_path(path: &Path) -> io::Result<File> {
+    create_parent(path)?;
+    lock_file(&path.with_added_extension("lock"))
+}
+
+fn create_parent(path: &Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)
+}

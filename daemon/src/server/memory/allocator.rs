@@ -1,0 +1,30 @@
+//! Making the C library's allocator give back what the daemon frees.
+
+#![allow(unsafe_code)]
+
+/// Blocks from this size on are mapped one by one, and so leave no holes. It is above a block's
+/// buffers, which would otherwise be faulted in anew for every commit.
+#[cfg(target_env = "gnu")]
+const MAPPED_SIZE: i32 = 3 << 19;
+
+/// By default glibc keeps up to eight heaps per core, each as large as it has ever been.
+pub fn tune_allocator() {
+    #[cfg(target_env = "gnu")]
+    for (setting, value) in [
+        (libc::M_ARENA_MAX, 1),
+        (libc::M_MMAP_THRESHOLD, MAPPED_SIZE),
+        (libc::M_TRIM_THRESHOLD, 16 << 20),
+    ] {
+        // SAFETY: it only sets numbers in the allocator, under the allocator's lock.
+        unsafe { libc::mallopt(setting, value) };
+    }
+}
+
+/// Returns the heap's holes to the kernel.
+pub fn release_free_pages() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it touches only memory that is free, under the allocator's lock.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}

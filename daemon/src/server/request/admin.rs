@@ -1,0 +1,76 @@
+//! Requests that only root and the daemon's own user may make.
+
+use bitwell_client::StreamName;
+use bitwell_client::wire::{self, Fields, Refusal, kind};
+use globset::Glob;
+use tokio::sync::oneshot;
+
+use crate::server::admission::Guest;
+use crate::server::daemon::Daemon;
+use crate::server::lock;
+use crate::server::stream::Order;
+
+pub(super) async fn serve(
+    kind: u8,
+    fields: &Fields,
+    Guest { peer, daemon, .. }: &Guest,
+    outbox: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    if !peer.credentials.is_operator() {
+        return Err(Refusal::refused(
+            "permission denied: only root and the daemon's user may ask for that",
+        ));
+    }
+    outbox.extend(Fields::default().frame(kind::READY));
+    let _ = peer.send(outbox).await;
+    let mut notify = |notice: &str| {
+        outbox.extend(wire::frame(kind::NOTICE, wire::plain_text(notice).as_bytes()))
+    };
+    match (kind, fields.get("stream")) {
+        (kind::RELOAD, _) => reload(daemon).await?.iter().for_each(|warning| notify(warning)),
+        (kind::ROTATE, pattern) => order(Order::Rotate, pattern, daemon, notify).await?,
+        (kind::REMOVE, None) => return Err(Refusal::refused("the request names no stream")),
+        (kind::REMOVE, pattern) => order(Order::Remove, pattern, daemon, notify).await?,
+        _ => {
+            let json = serde_json::to_vec_pretty(&daemon.stats()).map_err(Refusal::refused)?;
+            json.chunks(wire::MAX_DATA)
+                .for_each(|data| outbox.extend(wire::frame(kind::DATA, data)));
+        }
+    }
+    outbox.extend(wire::frame(kind::END, &[]));
+    Ok(())
+}
+
+async fn reload(daemon: &Daemon) -> Result<Vec<String>, Refusal> {
+    let (reply, answer) = oneshot::channel();
+    let _ = daemon.reload_requests.send(reply);
+    let outcome = answer.await.map_err(|_| Refusal::busy("the daemon is stopping"))?;
+    outcome.map_err(|cause| Refusal::refused(format!("the old config stays: {cause}")))
+}
+
+/// Gives an order to the streams that `pattern` matches. The last refusal becomes the result.
+async fn order(
+    order: Order,
+    pattern: Option<&str>,
+    daemon: &Daemon,
+    mut notify: impl FnMut(&str),
+) -> Result<(), Refusal> {
+    let glob = Glob::new(pattern.unwrap_or("*")).map_err(Refusal::refused)?.compile_matcher();
+    let is_meant = |name: &StreamName| glob.is_match(name.as_str());
+    let answers: Vec<_> = lock(&daemon.streams)
+        .iter()
+        .filter(|(name, _)| is_meant(name))
+        .map(|(_, handle)| handle.order(order))
+        .collect();
+    if let (Some(pattern), true) = (pattern, answers.is_empty()) {
+        return Err(Refusal::refused(format!("there is no stream {pattern:?}")));
+    }
+    let mut failure = None;
+    for answer in answers {
+        let note = answer
+            .await
+            .unwrap_or_else(|refusal| failure.replace(refusal).map(|earlier| earlier.message));
+        note.iter().for_each(|note| notify(note));
+    }
+    failure.map_or(Ok(()), Err)
+}

@@ -1,0 +1,5 @@
+//! Tests of the real binary and the real dynamic libraries. They are one program, so that the
+//! binary is built once and the tests run side by side.
+
+mod raw;
+mod spine;
