@@ -25,6 +25,12 @@ impl ByteSet {
         u32::from(self.0[usize::from(byte & 15)]) >> (byte >> 4) & 1 == 1
     }
 
+    /// How many bytes `text` starts with whose membership is `member`.
+    #[inline(never)]
+    pub fn span(&self, text: &[u8], member: bool) -> usize {
+        text.iter().take_while(|&&byte| self.contains(byte) == member).count()
+    }
+
     /// The whole table, first byte lowest.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
@@ -37,3 +43,5 @@ pub const DIGITS: ByteSet = ByteSet::of(b"0123456789");
 pub const HEX_DIGITS: ByteSet = DIGITS.and(b"abcdefABCDEF");
 pub const ALPHANUMERIC: ByteSet =
     DIGITS.and(b"abcdefghijklmnopqrstuvwxyz").and(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+/// The bytes of host names, versions and ids.
+pub const NAME: ByteSet = ALPHANUMERIC.and(b"._-");

@@ -1,18 +1,31 @@
 //! Guesses at a token: what came last time in the same slot and context.
 
+use std::hint::select_unpredictable as select;
+
 use crate::hash::{self, join};
 use crate::line::Line;
-use crate::slots::Slot;
+use crate::slot::Slot;
 use crate::table::Table;
+use crate::token::Role;
 
 /// How many guesses are made.
-pub const CANDIDATES: usize = 5;
+pub const CANDIDATES: usize = 4;
+/// How many levels of confidence there are.
+pub const CONFIDENCES: usize = 4;
+const SURE: u64 = CONFIDENCES as u64 - 1;
+/// The candidate that, for a variable, is a copy from another slot.
+pub const COPY: usize = CANDIDATES - 1;
 
-/// A value in the top 54 bits, over a check byte and two bits of confidence, where 0 is unused.
+/// A value in the top 54 bits, over a check byte and two bits of confidence.
 #[derive(Clone, Copy, Default)]
 pub struct Guess(u64);
 
 impl Guess {
+    #[inline(always)]
+    fn new(value: u64, context: u64, confidence: u64) -> Self {
+        Self(value << 10 | u64::from(hash::check(context)) << 2 | confidence)
+    }
+
     #[inline(always)]
     pub fn value(self) -> u64 {
         (self.0 as i64 >> 10) as u64
@@ -21,7 +34,18 @@ impl Guess {
     /// 0 if there is no guess, and up to 3 for one that has been right.
     #[inline(always)]
     pub fn confidence(self) -> u64 {
-        self.0 & 3
+        self.0 & SURE
+    }
+
+    #[inline(always)]
+    pub fn is_sure(self) -> bool {
+        self.confidence() == SURE
+    }
+
+    /// The value, or `otherwise` if there is no guess.
+    #[inline(always)]
+    pub fn or(self, otherwise: u64) -> u64 {
+        select(self.confidence() > 0, self.value(), otherwise)
     }
 }
 
@@ -31,82 +55,125 @@ pub struct Candidates {
     contexts: [u64; CANDIDATES],
 }
 
+impl Candidates {
+    /// The slot's last value for the line's key.
+    #[inline(always)]
+    pub fn keyed(&self) -> Guess {
+        self.guesses[0]
+    }
+
+    /// Whether any guess is `value`.
+    #[inline(always)]
+    pub fn offers(&self, value: u64) -> bool {
+        self.guesses.iter().fold(false, |any, guess| any | (guess.or(!value) == value))
+    }
+}
+
 /// The latest value in each context.
 pub struct Guesses(pub Table<Guess>);
 
 impl Guesses {
     pub fn new() -> Self {
-        Self(Table::new(512))
+        Self(Table::new(1024))
     }
 
     #[inline(always)]
-    pub fn get(&self, context: u64) -> Guess {
-        let entries = self.0.entries();
-        let guess = entries[hash::place(context, entries.len())];
-        std::hint::select_unpredictable(
-            (guess.0 >> 2) as u8 == hash::check(context),
-            guess,
-            Guess(0),
-        )
+    fn get(&self, context: u64) -> Guess {
+        let guess = *self.0.entry(context);
+        select((guess.0 >> 2) as u8 == hash::check(context), guess, Guess(0))
+    }
+
+    #[inline(always)]
+    fn set(&mut self, context: u64, guess: Guess) {
+        *self.0.entry_mut(context) = guess;
     }
 
     /// The context under which a slot's last value for the line's key is kept.
     #[inline(always)]
-    pub fn keyed(slot: &Slot, line: &Line) -> u64 {
-        join(slot.name, if line.key == 0 { line.earlier[0] } else { line.key })
+    fn keyed(slot: &Slot, line: &Line) -> u64 {
+        join(slot.name, select(line.key == 0, line.earlier[0], line.key))
     }
 
-    /// Makes the guesses for a literal, or for a variable that may be a copy from `source`.
+    /// Makes `value` the slot's last for the line's key.
+    #[inline(always)]
+    pub fn set_keyed(&mut self, slot: &Slot, line: &Line, value: u64) {
+        let context = Self::keyed(slot, line);
+        self.set(context, Guess::new(value, context, 1));
+    }
+
+    /// The slot's last value for the line's key, or failing that its last.
+    #[inline(always)]
+    pub fn last_keyed(&self, slot: &Slot, line: &Line) -> u64 {
+        self.get(Self::keyed(slot, line)).or(slot.last)
+    }
+
+    #[inline(always)]
+    pub fn confirm_keyed(&mut self, slot: &Slot, line: &Line, value: u64) {
+        let context = Self::keyed(slot, line);
+        let old = self.get(context);
+        self.set(
+            context,
+            Guess::new(
+                value,
+                context,
+                select(old.value() == value, (old.confidence() + 1).min(SURE), 1),
+            ),
+        );
+    }
+
+    /// The context of guess `index` at a literal, or at a variable that may be a copy from `source`.
+    #[inline(always)]
+    fn context(&self, index: usize, slot: &Slot, source: Option<&Slot>, line: &Line) -> u64 {
+        let keyed = Self::keyed(slot, line);
+        match index {
+            0 => keyed,
+            1 => join(slot.name ^ 2, select(line.key == 0, slot.last, self.get(keyed).value())),
+            2 => join(join(slot.name ^ 1, line.near[0]), line.near[1]),
+            _ => match source {
+                Some(source) => Self::keyed(source, line),
+                None => join(line.history, line.template),
+            },
+        }
+    }
+
+    /// Makes guess `index` alone.
+    #[inline(always)]
+    pub fn one(&self, index: usize, slot: &Slot, source: Option<&Slot>, line: &Line) -> Guess {
+        let guess = self.get(self.context(index, slot, source, line));
+        match source {
+            Some(source) if index == COPY => {
+                let value = select(line.key == 0, source.last, guess.or(source.last));
+                Guess::new(value, 0, slot.copying.into())
+            }
+            _ => guess,
+        }
+    }
+
+    /// Makes all the guesses.
     #[inline(always)]
     pub fn candidates(&self, slot: &Slot, source: Option<&Slot>, line: &Line) -> Candidates {
-        let keyed = Self::keyed(slot, line);
-        let before = self.get(keyed);
-        let before = if line.key == 0 { slot.last } else { before.value() };
-        let last = match source {
-            Some(source) => Self::keyed(source, line),
-            None => {
-                join(join(join(line.template, line.earlier[0]), line.earlier[1]), line.earlier[2])
-            }
-        };
-        let contexts = [
-            keyed,
-            join(join(slot.name ^ 1, line.near[0]), line.near[1]),
-            join(slot.name ^ 2, before),
-            join(line.literal << 1 | u64::from(source.is_some()), line.near[0]),
-            last,
-        ];
-        let mut guesses = [Guess(0); CANDIDATES];
+        let mut candidates =
+            Candidates { guesses: [Guess(0); CANDIDATES], contexts: [0; CANDIDATES] };
         for index in 0..CANDIDATES {
-            guesses[index] = self.get(contexts[index]);
+            candidates.contexts[index] = self.context(index, slot, source, line);
+            candidates.guesses[index] = self.one(index, slot, source, line);
         }
-        if let Some(source) = source
-            && (line.key == 0 || guesses[4].confidence() == 0)
-        {
-            guesses[4] = Guess((source.last << 10) | (u64::from(slot.source != 0) * 3));
-        }
-        Candidates { guesses, contexts }
+        candidates
     }
 
     /// Learns that `value` came. A copy's context belongs to its source, and is left alone.
     #[inline(always)]
-    pub fn learn(&mut self, candidates: &Candidates, is_literal: bool, value: u64) {
-        for index in 0..CANDIDATES - usize::from(!is_literal) {
-            self.put(candidates.contexts[index], candidates.guesses[index], value, index != 0);
+    pub fn learn(&mut self, candidates: &Candidates, role: Role, value: u64) {
+        let mut claimed = 0;
+        for index in 0..if role == Role::Literal { CANDIDATES } else { COPY } {
+            let (context, old) = (candidates.contexts[index], candidates.guesses[index]);
+            let right = Guess::new(value, context, (old.confidence() + 1).min(SURE));
+            // A sure guess gets a second chance, but the keyed one is always the latest.
+            let spared = index != 0 && old.confidence() == SURE;
+            let wrong = select(spared, Guess(old.0.wrapping_sub(2)), Guess::new(value, context, 1));
+            self.set(context, select(old.value() == value, right, wrong));
+            claimed += usize::from(old.confidence() == 0);
         }
-    }
-
-    /// Replaces the guess `old`, unless it is `patient` and has earned another try.
-    #[inline(always)]
-    pub fn put(&mut self, context: u64, old: Guess, value: u64, patient: bool) {
-        use std::hint::select_unpredictable as select;
-        let confidence = old.confidence();
-        let label = u64::from(hash::check(context)) << 2;
-        let right = value << 10 | label | (confidence + 1).min(3);
-        let wrong =
-            select(patient && confidence > 2, old.0.wrapping_sub(2), value << 10 | label | 1);
-        let entries = self.0.entries_mut();
-        entries[hash::place(context, entries.len())] =
-            Guess(select(old.value() == value, right, wrong));
-        self.0.note_claims(usize::from(confidence == 0));
+        self.0.note_claims(claimed);
     }
 }

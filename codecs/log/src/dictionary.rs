@@ -3,13 +3,13 @@
 use crate::form::Form;
 use crate::hash;
 use crate::kernel::Kernel;
+use crate::store::{Store, TERMINATOR};
 
 /// The longest literal or word.
 pub const MAX_TEXT: usize = 1023;
-/// Ends each text in the store. No text holds it.
-pub const TERMINATOR: u8 = b'\n';
-/// Spare bytes after the last text, so that any text can be read a whole vector at a time.
-const PADDING: usize = 32;
+/// A text that finds no place in the index this soon is spelt again when it next comes. So texts
+/// made to collide cannot stall an encoder.
+const MAX_PROBES: usize = 32;
 /// The bytes that an entry takes, with its share of the index.
 const ENTRY_COST: usize = size_of::<Entry>() + 2 * size_of::<u32>();
 
@@ -56,8 +56,7 @@ pub struct Entry {
 
 /// The texts. Id 0 is the empty text, and stands in for any id that does not exist.
 pub struct Dictionary {
-    /// The texts, each with its [`TERMINATOR`], and then [`PADDING`].
-    store: Vec<u8>,
+    pub store: Store,
     entries: Vec<Entry>,
     /// Ids by hash, probed in order; 0 is a free place. Only an encoder fills it.
     index: Vec<u32>,
@@ -65,21 +64,7 @@ pub struct Dictionary {
 
 impl Dictionary {
     pub fn new() -> Self {
-        let mut store = vec![0; 1 + PADDING];
-        store[0] = TERMINATOR;
-        Self { store, entries: vec![Entry::default()], index: vec![0; 64] }
-    }
-
-    /// The number of ids.
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.entries.len()
-    }
-
-    /// All the texts in order, each with its [`TERMINATOR`].
-    #[inline(always)]
-    pub fn store(&self) -> &[u8] {
-        &self.store[..self.store.len() - PADDING]
+        Self { store: Store::new(), entries: vec![Entry::default()], index: vec![0; 64] }
     }
 
     #[inline(always)]
@@ -88,15 +73,14 @@ impl Dictionary {
     }
 
     #[inline(always)]
-    pub fn text(&self, id: u64) -> Text<'_> {
-        let Entry { start, len, form, .. } = self.entry(id);
-        Text { onward: &self.store[start as usize..], len: len.into(), form }
+    pub fn text(&self, Entry { start, len, form, .. }: Entry) -> Text<'_> {
+        Text { onward: self.store.onward(start as usize), len: len.into(), form }
     }
 
-    /// Whether `id` stands for `text`.
+    /// Whether `entry` stands for `text`.
     #[inline(always)]
-    pub fn is(&self, kernel: impl Kernel, id: u64, text: &Text) -> bool {
-        let held = self.text(id);
+    pub fn holds(&self, kernel: impl Kernel, entry: Entry, text: &Text) -> bool {
+        let held = self.text(entry);
         held.len == text.len
             && held.form == text.form
             && kernel.same_start(held.onward, text.onward, text.len)
@@ -105,33 +89,29 @@ impl Dictionary {
     /// The id of `text`, if an encoder has added it.
     #[inline(always)]
     pub fn find(&self, kernel: impl Kernel, text: &Text) -> Option<u64> {
-        let mut place = hash::place(text.hash(), self.index.len());
-        loop {
+        for place in self.probes(text) {
             match u64::from(self.index[place]) {
-                0 => return None,
-                id if self.is(kernel, id, text) => return Some(id),
-                _ => place = (place + 1) & (self.index.len() - 1),
+                0 => break,
+                id if self.holds(kernel, self.entry(id), text) => return Some(id),
+                _ => {}
             }
         }
+        None
     }
 
-    /// Adds a text and returns its id.
-    pub fn add(&mut self, text: &Text, outline: u32, findable: bool) -> u64 {
-        let start = self.store().len();
-        let end = start + text.len;
-        if end + 1 + PADDING > self.store.capacity() {
-            self.store.reserve_exact((end + 1 + PADDING).next_power_of_two() - self.store.len());
-        }
-        self.store.resize(end + 1 + PADDING, 0);
-        self.store[start..end].copy_from_slice(text.bytes());
-        self.store[end] = TERMINATOR;
+    /// The places in the index where `text` may be.
+    #[inline(always)]
+    fn probes(&self, text: &Text) -> impl Iterator<Item = usize> + use<> {
+        let (first, mask) = (hash::place(text.hash(), self.index.len()), self.index.len() - 1);
+        (first..first + MAX_PROBES).map(move |place| place & mask)
+    }
+
+    /// Adds the text that has been put in the store since `start`, and returns its id.
+    pub fn add(&mut self, start: usize, form: Form, outline: u32, findable: bool) -> u64 {
         let id = self.entries.len();
-        self.entries.push(Entry {
-            start: start as u32,
-            outline,
-            len: text.len as u16,
-            form: text.form,
-        });
+        let len = (self.store.len() - start) as u16;
+        self.entries.push(Entry { start: start as u32, outline, len, form });
+        self.store.push(TERMINATOR);
         if findable {
             if 2 * self.entries.len() > self.index.len() {
                 self.index = vec![0; 2 * self.index.len()];
@@ -143,23 +123,22 @@ impl Dictionary {
     }
 
     fn enter_in_index(&mut self, id: usize) {
-        let mut place = hash::place(self.text(id as u64).hash(), self.index.len());
-        while self.index[place] != 0 {
-            place = (place + 1) & (self.index.len() - 1);
+        let mut probes = self.probes(&self.text(self.entries[id]));
+        if let Some(place) = probes.find(|&place| self.index[place] == 0) {
+            self.index[place] = id as u32;
         }
-        self.index[place] = id as u32;
     }
 
     /// Whether one more field might take the texts or the entries over their budgets of bytes.
     #[inline]
     pub fn is_full(&self, text_budget: usize, entry_budget: usize) -> bool {
-        self.store.len() + 2 * (MAX_TEXT + 1) > text_budget
+        self.store.memory_after_two_more() > text_budget
             || (self.entries.len() + 2).next_power_of_two() * ENTRY_COST > entry_budget
     }
 
     /// The bytes held.
     pub fn memory(&self) -> usize {
-        self.store.capacity()
+        self.store.memory()
             + self.entries.capacity() * size_of::<Entry>()
             + size_of_val(&self.index[..])
     }

@@ -1,13 +1,15 @@
 //! The ways in which a field can end, and how each is written back as text.
 
-/// The most digits after a decimal point, or after a clock's seconds.
+/// The most digits after a clock's seconds.
 pub const MAX_FRACTION: usize = 9;
-/// The most digits of a number that is not a time in nanoseconds.
-pub const MAX_DIGITS: usize = 16;
+/// The most digits that a form can count.
+pub const MAX_FORM_DIGITS: usize = 15;
 /// What may stand between a clock's seconds and their fraction.
 pub const FRACTION_MARKS: [u8; 3] = *b".,:";
-/// Room for any value in any form.
-pub const MAX_RENDERED: usize = 32;
+/// How many codes of [`Kind`] there are.
+pub const KINDS: usize = 8;
+/// Room for any value in any form, and for the bytes that writing it spoils.
+pub const RENDERING_ROOM: usize = 40;
 
 /// `10^n` for each `n` that fits.
 pub const POWERS_OF_TEN: [u64; 20] = {
@@ -63,12 +65,12 @@ impl Form {
     #[inline(always)]
     pub fn kind(self) -> Kind {
         match self.0 >> 4 {
+            0 => Kind::Nothing,
             1 => Kind::LineEnd,
             2 => Kind::Word,
             3 => Kind::Integer,
             4 => Kind::Decimal,
-            kind @ 5..8 => Kind::Clock(kind - 5),
-            _ => Kind::Nothing,
+            kind => Kind::Clock((kind - 5).min(2)),
         }
     }
 
@@ -78,13 +80,18 @@ impl Form {
     }
 
     #[inline(always)]
+    pub fn is_numeric(self) -> bool {
+        self.0 >= Self::new(Kind::Integer, 0).0
+    }
+
+    #[inline(always)]
     pub fn is_clock(self) -> bool {
-        matches!(self.kind(), Kind::Clock(_))
+        self.0 >= Self::new(Kind::Clock(0), 0).0
     }
 
     /// Writes `value` in this numeric form at the start of `text`, and returns its length.
     #[inline(always)]
-    pub fn render(self, value: u64, text: &mut [u8; MAX_RENDERED + 8]) -> usize {
+    pub fn render(self, value: u64, text: &mut [u8; RENDERING_ROOM]) -> usize {
         let digits = self.digits();
         if let Kind::Clock(mark) = self.kind() {
             let (seconds, fraction) =
@@ -146,22 +153,4 @@ fn eight_digits(value: u32) -> u64 {
     let twos = hundreds | (fours - hundreds * 100) << 16;
     let tens = (twos * 103) >> 10 & 0x000F_000F_000F_000F;
     tens | (twos - tens * 10) << 8 | u64::from_le_bytes([b'0'; 8])
-}
-
-/// The value of the first `count` bytes of `text`, which are 1 to 19 digits.
-#[inline(always)]
-pub fn parse_digits(mut text: &[u8], mut count: usize) -> u64 {
-    let mut value = 0;
-    while let Some(bytes) = text.first_chunk() {
-        let taken = count.min(8);
-        let ones = u64::from_le_bytes(*bytes) << (64 - 8 * taken) & 0x0F0F_0F0F_0F0F_0F0F;
-        let twos = (ones * 10 + (ones >> 8)) & 0x00FF_00FF_00FF_00FF;
-        let fours = (twos * 100 + (twos >> 16)) & 0x0000_FFFF_0000_FFFF;
-        value = value * POWERS_OF_TEN[taken] + (fours & 0xFFFF) * 10_000 + (fours >> 32);
-        if count == taken {
-            return value;
-        }
-        (text, count) = (&text[8..], count - 8);
-    }
-    text[..count].iter().fold(value, |value, digit| value * 10 + u64::from(digit & 15))
 }

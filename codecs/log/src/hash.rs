@@ -21,3 +21,9 @@ pub fn place(hash: u64, len: usize) -> usize {
 pub fn check(hash: u64) -> u8 {
     (hash >> 32) as u8
 }
+
+/// A hash with another check than `hash`, and a place `distance` further on.
+#[inline(always)]
+pub fn neighbour(hash: u64, distance: usize) -> u64 {
+    hash.wrapping_add(distance as u64 * (1 << 40 | 1 << 32))
+}

@@ -1,31 +1,45 @@
 //! The `log` codec: it predicts a line token by token, and learns any log's formats as they come.
+//!
+//! `run` lays out a payload, `split` cuts text into fields, and `model` codes them in either
+//! direction. `docs/log-codec.md` tells the whole story.
 
-mod block;
+mod bases;
+mod binary;
 mod budget;
 mod byte_set;
 mod candidates;
+mod choice;
+mod coder;
+mod counts;
 mod dictionary;
+mod fields;
 mod flag;
 mod form;
 mod hash;
 mod kernel;
 mod line;
+mod menu;
 mod mixer;
 mod model;
 mod numbers;
+mod oracle;
+mod outline;
 mod recent;
+mod run;
+mod slot;
 mod slots;
 mod spelling;
 mod split;
+mod store;
 mod table;
+mod token;
 
 use std::ffi::CStr;
 
 use bitwell_codec_api::{Codec, Decoder, Encoder, OptionSpec, Result, Settings};
-use bitwell_coding::range::{RangeDecoder, RangeEncoder};
 
-use crate::kernel::Kernel;
-use crate::model::Model;
+use crate::budget::{LEAST_MEMORY, MOST_MEMORY};
+use crate::run::Run;
 
 bitwell_codec_api::export_codecs!(as bitwell_plugin_log: Log);
 
@@ -35,7 +49,8 @@ macro_rules! with_best_kernel {
         'done: {
             #[cfg(target_arch = "x86_64")]
             if let Some($kernel) = kernel::Avx2::detect() {
-                break 'done $kernel.run(
+                break 'done kernel::Kernel::run(
+                    $kernel,
                     #[inline(always)]
                     || $body,
                 );
@@ -47,14 +62,14 @@ macro_rules! with_best_kernel {
 }
 
 /// The codec, and the state of one run in either direction.
-pub struct Log(Box<Model>);
+pub struct Log(Run);
 
 impl Codec for Log {
     const NAME: &'static CStr = c"log";
     const SUMMARY: &'static CStr =
         c"Predicts log lines token by token; small, fast and made for live flushing";
     const OPTIONS: &'static [OptionSpec] =
-        &[OptionSpec::size(c"memory", budget::YOUNG_MEMORY, 256 << 20, 32 << 20)
+        &[OptionSpec::size(c"memory", LEAST_MEMORY, MOST_MEMORY, 32 << 20)
             .help(c"The most that the model may grow to")];
 
     type Encoder = Self;
@@ -65,7 +80,7 @@ impl Codec for Log {
     }
 
     fn encoder(settings: &Settings) -> Result<Self> {
-        Ok(Self(Box::new(Model::new(settings.size("memory")))))
+        Ok(Self(Run::new(settings.size("memory"))))
     }
 
     fn decoder(settings: &Settings) -> Result<Self> {
@@ -75,9 +90,7 @@ impl Codec for Log {
 
 impl Encoder for Log {
     fn encode(&mut self, block: &[u8], payload: &mut [u8]) -> Result<usize> {
-        let mut coder = RangeEncoder::new(payload);
-        with_best_kernel!(kernel => block::encode(kernel, &mut self.0, &mut coder, block));
-        coder.finish()
+        with_best_kernel!(kernel => self.0.encode(kernel, block, payload))
     }
 
     fn memory(&self) -> usize {
@@ -87,8 +100,7 @@ impl Encoder for Log {
 
 impl Decoder for Log {
     fn decode(&mut self, payload: &[u8], block: &mut [u8]) -> Result<()> {
-        let mut coder = RangeDecoder::new(payload);
-        with_best_kernel!(kernel => block::decode(kernel, &mut self.0, &mut coder, block))
+        with_best_kernel!(kernel => self.0.decode(kernel, payload, block))
     }
 
     fn memory(&self) -> usize {

@@ -1,29 +1,54 @@
 //! What the fields so far say about the next one.
 
-use crate::slots::Trail;
+use crate::hash::join;
+use crate::outline::Trail;
+use crate::token::Role;
+
+/// How the line's listed tokens have differed from their slots' last values.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Surprise {
+    /// None has.
+    #[default]
+    None,
+    /// An earlier one has.
+    Earlier,
+    /// The latest has.
+    Latest,
+    /// The latest was new.
+    New,
+}
+
+impl Surprise {
+    pub const COUNT: usize = 4;
+
+    /// The surprise after one more token.
+    #[inline(always)]
+    pub fn then(self, changed: bool, is_new: bool) -> Self {
+        let surprise = if is_new { Self::New } else { Self::Latest };
+        std::hint::select_unpredictable(changed, surprise, self.min(Self::Earlier))
+    }
+}
 
 /// The contexts that tokens are predicted from. Most are hashes.
 #[derive(Clone, Copy, Default)]
 pub struct Line {
     /// The latest literals, which name the next slot.
     pub trail: Trail,
-    /// The last literal.
+    /// The last literal's outline.
     pub literal: u64,
     /// All of this line's literals.
     pub template: u64,
-    /// The templates of the lines before, the latest first.
-    pub earlier: [u64; 3],
+    /// The templates of the two lines before, the latest first.
+    pub earlier: [u64; 2],
+    /// The templates of the three lines before, together.
+    pub history: u64,
     /// The line's first variable that tells lines apart, such as a client or a thread; else 0.
     pub key: u64,
     /// The latest tokens from slots that change, the latest first.
     pub near: [u64; 2],
-    /// How the last such token was coded.
-    pub choice: u64,
     /// The size class of the last difference between numbers.
     pub jump: u64,
-    /// 0 if every listed token in the line repeated its slot's last, 1 if one did not, 2 if the
-    /// latest did not, and 3 if the latest was new.
-    pub surprise: usize,
+    pub surprise: Surprise,
 }
 
 impl Line {
@@ -32,17 +57,24 @@ impl Line {
     pub fn pass_literal(&mut self, outline: u32) {
         self.trail = self.trail.then(outline);
         self.literal = outline.into();
-        self.template = crate::hash::join(self.template, self.literal);
+        self.template = join(self.template, self.literal);
+    }
+
+    /// Moves past a value that may say something about those after it.
+    #[inline(always)]
+    pub fn pass_value(&mut self, role: Role, value: u64, may_be_key: bool) {
+        let token = join(role as u64 + 1, value);
+        self.near = [token, self.near[0]];
+        self.key = std::hint::select_unpredictable(may_be_key & (self.key == 0), token, self.key);
     }
 
     /// Moves to the next line.
     #[inline(always)]
     pub fn end(&mut self) {
-        let earlier = [self.template, self.earlier[0], self.earlier[1]];
         *self = Self {
-            earlier,
+            earlier: [self.template, self.earlier[0]],
+            history: join(join(self.template, self.earlier[0]), self.earlier[1]),
             near: self.near,
-            choice: self.choice,
             jump: self.jump,
             ..Self::default()
         };

@@ -4,56 +4,16 @@
 //! log-odds (a softmax). Then every row takes a gradient step towards the symbol that came: a long
 //! one while the row is new, shorter later. An unseen context is all zeros and so has no say.
 
-use bitwell_coding::range::{Coder, RangeDecoder, RangeEncoder};
+use std::hint::select_unpredictable;
 
+use crate::coder::SymbolCoder;
 use crate::hash;
 use crate::kernel::{Kernel, Row, SYMBOLS, TOTAL};
 use crate::table::Table;
 
-/// A direction of the range coder that can also code a symbol by its share of [`TOTAL`].
-pub trait SymbolCoder: Coder {
-    /// `span` gives a symbol's start and size, and `locate` the symbol that owns a point.
-    fn share(
-        &mut self,
-        symbol: usize,
-        locate: impl FnOnce(u32) -> usize,
-        span: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize;
-}
-
-impl SymbolCoder for RangeEncoder<'_> {
-    #[inline(always)]
-    fn share(
-        &mut self,
-        symbol: usize,
-        _: impl FnOnce(u32) -> usize,
-        span: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize {
-        let (start, size) = span(symbol);
-        self.symbol(start, size, TOTAL);
-        symbol
-    }
-}
-
-impl SymbolCoder for RangeDecoder<'_> {
-    #[inline(always)]
-    fn share(
-        &mut self,
-        _: usize,
-        locate: impl FnOnce(u32) -> usize,
-        span: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize {
-        self.symbol(
-            TOTAL,
-            #[inline(always)]
-            |point| {
-                let symbol = locate(point);
-                let (start, size) = span(symbol);
-                (symbol, start, size)
-            },
-        )
-    }
-}
+/// A symbol with a share above this teaches its rows too little to count as a step.
+const ROUTINE_SHARE: u32 = 28_000;
+static BLANK: Row = Row::BLANK;
 
 /// The length of a row's step, by how many it has taken. 2048 moves a weight by up to one bit.
 pub struct Rates([i16; 256]);
@@ -71,64 +31,119 @@ impl Rates {
     }
 }
 
-/// A hashed table of rows. A row's label is its context's check byte and its count of steps.
-pub struct Mixer {
-    pub rows: Table<Row>,
-    rates: Rates,
-    /// The share of [`TOTAL`] that the latest symbol was given.
-    pub last_share: u32,
+/// A predictor's vote for one symbol, added to that symbol's log-odds.
+#[derive(Clone, Copy, Default)]
+pub struct Hint {
+    pub symbol: usize,
+    pub weight: i16,
 }
 
-impl Mixer {
+/// A symbol that was coded, and the odds that it had.
+pub struct Outcome {
+    pub symbol: usize,
+    shares: [u16; SYMBOLS],
+}
+
+impl Outcome {
+    /// The share of [`TOTAL`] that the symbol was given.
+    #[inline(always)]
+    pub fn share(&self) -> u32 {
+        self.shares[self.symbol % SYMBOLS].into()
+    }
+
+    /// Moves the `weight` of a hint for `symbol` towards what came, at the rate `2^-shift`.
+    #[inline(always)]
+    pub fn train(&self, symbol: usize, weight: &mut i16, shift: u32) {
+        let due = i32::from(symbol == self.symbol) * (TOTAL as i32 - SYMBOLS as i32);
+        let error = due - i32::from(self.shares[symbol % SYMBOLS]);
+        *weight = weight.saturating_add(((error + (1 << shift >> 1)) >> shift) as i16);
+    }
+}
+
+/// A hashed table of rows for each kind of context, so that a flood of one kind cannot wash out
+/// another. A row's label is its context's check byte and its count of steps.
+pub struct Mixer<const TABLES: usize> {
+    tables: [Table<Row>; TABLES],
+    rates: Rates,
+}
+
+impl<const TABLES: usize> Mixer<TABLES> {
     pub fn new(rates: Rates) -> Self {
-        Self { rows: Table::new(512), rates, last_share: 0 }
+        Self { tables: std::array::from_fn(|_| Table::new(128)), rates }
+    }
+
+    /// Grows the crowded tables, each within its share of `budget` bytes.
+    pub fn grow_within(&mut self, budget: usize) {
+        self.tables.iter_mut().for_each(|table| table.grow_within(budget / TABLES));
+    }
+
+    /// The bytes held.
+    pub fn memory(&self) -> usize {
+        self.tables.iter().map(Table::memory).sum()
     }
 
     /// Codes `symbol`, which is not one of those whose bit is set in `excluded`.
     #[inline(always)]
-    pub fn code<K: Kernel, const N: usize>(
+    pub fn code<K: Kernel, const N: usize, const HINTS: usize>(
         &mut self,
         kernel: K,
         coder: &mut impl SymbolCoder,
         contexts: [u64; N],
+        hints: [Hint; HINTS],
         excluded: u16,
         symbol: usize,
-    ) -> usize {
-        let rows = self.rows.entries_mut();
-        let zeros = kernel.load(&Row::default(), false);
-        let (mut weights, mut labels, mut sum, mut claimed) = ([zeros; N], [0; N], zeros, 0);
+    ) -> Outcome {
+        let mut sum = kernel.load(&BLANK);
+        let (mut weights, mut labels) = ([sum; N], [0; N]);
         for index in 0..N {
-            let row = &rows[hash::place(contexts[index], rows.len())];
+            let row = self.tables[index].entry(contexts[index]);
             let unused = u16::from(hash::check(contexts[index])) << 8;
             let known = row.label() ^ unused < 256;
-            labels[index] = std::hint::select_unpredictable(known, row.label(), unused);
-            weights[index] = kernel.load(row, known);
+            labels[index] = select_unpredictable(known, row.label(), unused);
+            weights[index] = kernel.load(select_unpredictable(known, row, &BLANK));
             sum = kernel.add(sum, weights[index]);
-            claimed += usize::from(!known);
+            self.tables[index].note_claims(usize::from(!known));
+        }
+        sum = kernel.without_label(sum);
+        for hint in hints {
+            sum = kernel.add(sum, kernel.only(hint.symbol % SYMBOLS, hint.weight));
         }
         let shares = kernel.shares(sum, excluded);
-        let ends = kernel.ends(shares);
-        let (sizes, limits) = (kernel.unpack(shares), kernel.unpack(ends));
-        let symbol = coder.share(
-            symbol,
-            #[inline(always)]
-            |point| kernel.locate(ends, point),
-            #[inline(always)]
-            |symbol| {
-                let size = u32::from(sizes[symbol % SYMBOLS]);
-                (u32::from(limits[symbol % SYMBOLS]) - size, size)
-            },
-        );
-        self.last_share = u32::from(sizes[symbol % SYMBOLS]);
+        let symbol = coder.share(kernel, shares, symbol);
+        let outcome = Outcome { symbol, shares: kernel.unpack(shares) };
         let error = kernel.error(shares, symbol);
-        let counts = self.last_share < 28000;
+        let counts = outcome.share() < ROUTINE_SHARE;
         for index in 0..N {
             let steps = labels[index] as u8;
-            let label = labels[index] + u16::from(counts & (steps < u8::MAX));
-            rows[hash::place(contexts[index], rows.len())] =
-                kernel.train(weights[index], error, self.rates.0[usize::from(steps)], label);
+            let row = self.tables[index].entry_mut(contexts[index]);
+            *row = kernel.train(weights[index], error, self.rates.0[usize::from(steps)]);
+            row.set_label(labels[index] + u16::from(counts & (steps < u8::MAX)));
         }
-        self.rows.note_claims(claimed);
-        symbol
+        outcome
     }
+}
+
+/// The same contexts, narrowed by what is `known` of the value.
+#[inline(always)]
+pub fn within<const N: usize>(mut contexts: [u64; N], known: u64) -> [u64; N] {
+    let offset = hash::join(1, known);
+    for context in &mut contexts {
+        *context = context.wrapping_add(offset);
+    }
+    contexts
+}
+
+/// Like [`within`], for one of a few cases. Their rows are neighbours, which suits the cache.
+#[inline(always)]
+pub fn beside<const N: usize>(contexts: [u64; N], case: usize) -> [u64; N] {
+    contexts.map(
+        #[inline(always)]
+        |context| hash::neighbour(context, case + 1),
+    )
+}
+
+/// The symbols to exclude so that only the first `count` are left.
+#[inline(always)]
+pub fn all_from(count: usize) -> u16 {
+    (u32::MAX << count) as u16
 }

@@ -1,6 +1,7 @@
 //! The values that lately came as a surprise in any slot, so that a second sighting is cheap.
 
 use crate::hash::{self, join};
+use crate::slot::SlotId;
 
 /// A ring of sightings with an index by value.
 pub struct Recent {
@@ -35,18 +36,19 @@ impl Recent {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, value: u64, slot: usize) {
+    pub fn push(&mut self, value: u64, slot: SlotId) {
         self.count += 1;
         let (place, indexed) =
             (self.count & (self.ring.len() - 1), hash::place(join(0, value), self.index.len()));
-        self.ring[place] = (value, slot as u32);
+        self.ring[place] = (value, slot);
         self.index[indexed] = self.count as u16;
     }
 
     /// Doubles the ring if it is filling and would still fit `budget` bytes.
     pub fn grow_within(&mut self, budget: usize) {
-        if 2 * self.count > self.ring.len() && 2 * self.memory() <= budget.min(SIGHTING_COST << 14)
-        {
+        if 2 * self.count > self.ring.len() && 2 * self.memory() <= budget {
+            self.ring.reserve_exact(self.ring.len());
+            self.index.reserve_exact(self.index.len());
             self.ring.extend_from_within(..);
             self.index.extend_from_within(..);
         }

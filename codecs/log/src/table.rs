@@ -1,6 +1,8 @@
 //! A hashed table that starts small and doubles as it fills.
 
-/// Entries addressed by [`crate::hash::place`]. They carry their own checks.
+use crate::hash;
+
+/// Entries addressed by [`hash::place`]. They carry their own checks.
 pub struct Table<T> {
     entries: Vec<T>,
     /// How many entries have gone to a new context.
@@ -13,16 +15,16 @@ impl<T: Copy + Default> Table<T> {
         Self { entries: vec![T::default(); len], claims: 0 }
     }
 
+    /// The entry where `context` belongs.
     #[inline(always)]
-    pub fn entries(&self) -> &[T] {
-        assert!(!self.entries.is_empty());
-        &self.entries
+    pub fn entry(&self, context: u64) -> &T {
+        &self.entries[hash::place(context, self.entries.len())]
     }
 
     #[inline(always)]
-    pub fn entries_mut(&mut self) -> &mut [T] {
-        assert!(!self.entries.is_empty());
-        &mut self.entries
+    pub fn entry_mut(&mut self, context: u64) -> &mut T {
+        let place = hash::place(context, self.entries.len());
+        &mut self.entries[place]
     }
 
     /// Counts entries that went to new contexts.
@@ -34,7 +36,7 @@ impl<T: Copy + Default> Table<T> {
     /// Doubles the table if it is crowded and would still fit `budget` bytes. Each entry is copied
     /// to both places where it may now belong.
     pub fn grow_within(&mut self, budget: usize) {
-        if self.claims * 4 > self.entries.len() && 2 * self.memory() <= budget {
+        if self.claims * 32 / 4 > self.entries.len() && 2 * self.memory() <= budget {
             self.entries.reserve_exact(self.entries.len());
             self.entries.extend_from_within(..);
         }

@@ -5,7 +5,7 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use super::{Kernel, Row, SHARED_OUT, SYMBOLS, Scalar, TOTAL, WEIGHT_FRACTION};
+use super::{Kernel, LABEL_LANE, Row, SHARED_OUT, SYMBOLS, Scalar, TOTAL, WEIGHT_FRACTION, WINDOW};
 use crate::byte_set::ByteSet;
 
 /// The kernel for x86-64. Holding one proves that the CPU has the instructions.
@@ -52,10 +52,19 @@ const fn to_lanes(vector: __m256i) -> [i16; SYMBOLS] {
     unsafe { transmute(vector) }
 }
 
-const LANE_NUMBERS: __m256i = from_lanes([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+/// For each lane, a mask of it alone.
+const ONE_LANE: [__m256i; SYMBOLS] = {
+    let (mut masks, mut lane) = ([from_lanes([0; SYMBOLS]); SYMBOLS], 0);
+    while lane < SYMBOLS {
+        let mut lanes = [0; SYMBOLS];
+        lanes[lane] = -1;
+        masks[lane] = from_lanes(lanes);
+        lane += 1;
+    }
+    masks
+};
 const LANE_BITS: __m256i =
     from_lanes([1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, i16::MIN]);
-const LABEL_MASK: __m256i = from_lanes([0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -1]);
 /// As a shuffle, it copies the last lane of each half over that half.
 const LAST_OF_HALF: __m256i = from_lanes([0x0F0E; SYMBOLS]);
 
@@ -64,6 +73,7 @@ impl Kernel for Avx2 {
 
     #[inline(always)]
     fn run<R>(self, work: impl FnOnce() -> R) -> R {
+        #[inline(never)]
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
         fn enabled<R>(work: impl FnOnce() -> R) -> R {
             work()
@@ -72,40 +82,23 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn find(self, text: &[u8], mut from: usize, set: &ByteSet, member: bool) -> usize {
-        while let Some(bytes) = text.get(from..).and_then(<[u8]>::first_chunk) {
-            let outside = vector!(self, {
-                let bytes = from_bytes(*bytes);
-                let columns = _mm_set_epi64x((set.columns() >> 64) as i64, set.columns() as i64);
-                let column = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(columns), bytes);
-                let high = _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), _mm256_set1_epi8(7));
-                let bit =
-                    _mm256_shuffle_epi8(_mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as _), high);
-                let held = _mm256_and_si256(column, bit);
-                _mm256_movemask_epi8(_mm256_cmpeq_epi8(held, _mm256_setzero_si256()))
-            });
-            let found = if member { !outside } else { outside };
-            if found != 0 {
-                return from + found.trailing_zeros() as usize;
-            }
-            from += bytes.len();
-        }
-        Scalar.find(text, from, set, member)
+    fn members(self, window: &[u8; WINDOW], set: &ByteSet) -> u32 {
+        vector!(self, {
+            let bytes = from_bytes(*window);
+            let columns = _mm_set_epi64x((set.columns() >> 64) as i64, set.columns() as i64);
+            let column = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(columns), bytes);
+            let high = _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), _mm256_set1_epi8(7));
+            let bit = _mm256_shuffle_epi8(_mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as _), high);
+            _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(column, bit), bit)) as u32
+        })
     }
 
     #[inline(always)]
-    fn same_start(self, mut left: &[u8], mut right: &[u8], mut len: usize) -> bool {
-        while let (Some(first), Some(second)) = (left.first_chunk(), right.first_chunk()) {
-            let equal = vector!(self, {
-                _mm256_movemask_epi8(_mm256_cmpeq_epi8(from_bytes(*first), from_bytes(*second)))
-            });
-            let shared = equal.trailing_ones() as usize;
-            if len <= 32 || shared < 32 {
-                return shared >= len;
-            }
-            (left, right, len) = (&left[32..], &right[32..], len - 32);
-        }
-        Scalar.same_start(left, right, len)
+    fn shared(self, left: &[u8; WINDOW], right: &[u8; WINDOW]) -> usize {
+        let equal = vector!(self, {
+            _mm256_movemask_epi8(_mm256_cmpeq_epi8(from_bytes(*left), from_bytes(*right)))
+        });
+        equal.trailing_ones() as usize
     }
 
     #[inline(always)]
@@ -121,8 +114,18 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn load(self, row: &Row, keep: bool) -> __m256i {
-        vector!(self, _mm256_and_si256(from_lanes(row.0), _mm256_set1_epi32(-i32::from(keep))))
+    fn load(self, row: &Row) -> __m256i {
+        from_lanes(row.0)
+    }
+
+    #[inline(always)]
+    fn without_label(self, lanes: __m256i) -> __m256i {
+        vector!(self, _mm256_andnot_si256(ONE_LANE[LABEL_LANE], lanes))
+    }
+
+    #[inline(always)]
+    fn only(self, symbol: usize, weight: i16) -> __m256i {
+        vector!(self, _mm256_and_si256(ONE_LANE[symbol % SYMBOLS], _mm256_set1_epi16(weight)))
     }
 
     #[inline(always)]
@@ -134,7 +137,6 @@ impl Kernel for Avx2 {
     fn shares(self, weights: __m256i, excluded: u16) -> __m256i {
         vector!(self, {
             // Flipping these bits turns the greatest signed weight into the least unsigned one.
-            let weights = _mm256_andnot_si256(LABEL_MASK, weights);
             let costs = _mm256_xor_si256(weights, _mm256_set1_epi16(i16::MAX));
             let excluded = _mm256_and_si256(_mm256_set1_epi16(excluded as i16), LANE_BITS);
             let costs = _mm256_or_si256(costs, _mm256_cmpeq_epi16(excluded, LANE_BITS));
@@ -190,8 +192,7 @@ impl Kernel for Avx2 {
     #[inline(always)]
     fn error(self, shares: __m256i, symbol: usize) -> __m256i {
         vector!(self, {
-            let came = _mm256_cmpeq_epi16(LANE_NUMBERS, _mm256_set1_epi16(symbol as i16));
-            let wanted = _mm256_and_si256(came, _mm256_set1_epi16((TOTAL / 2 - 8) as i16));
+            let wanted = self.only(symbol, (TOTAL / 2 - 8) as i16);
             let error = _mm256_sub_epi16(wanted, _mm256_srli_epi16::<1>(shares));
             let last = _mm256_permute4x64_epi64::<0xFF>(_mm256_shuffle_epi8(error, LAST_OF_HALF));
             _mm256_sub_epi16(error, last)
@@ -199,11 +200,9 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn train(self, weights: __m256i, error: __m256i, rate: i16, label: u16) -> Row {
+    fn train(self, weights: __m256i, error: __m256i, rate: i16) -> Row {
         Row(to_lanes(vector!(self, {
-            let moved =
-                _mm256_adds_epi16(weights, _mm256_mulhrs_epi16(error, _mm256_set1_epi16(rate)));
-            _mm256_blendv_epi8(moved, _mm256_set1_epi16(label as i16), LABEL_MASK)
+            _mm256_adds_epi16(weights, _mm256_mulhrs_epi16(error, _mm256_set1_epi16(rate)))
         })))
     }
 }

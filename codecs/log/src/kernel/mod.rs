@@ -11,6 +11,8 @@ pub use scalar::Scalar;
 
 use crate::byte_set::ByteSet;
 
+/// How many bytes of text are looked at in one step.
+pub const WINDOW: usize = 32;
 /// The size of every alphabet that is coded in one step.
 pub const SYMBOLS: usize = 16;
 /// The shares of all symbols add up to at most this.
@@ -31,10 +33,17 @@ const LABEL_LANE: usize = SYMBOLS - 1;
 pub struct Row([i16; SYMBOLS]);
 
 impl Row {
-    /// The label given by [`Kernel::train`].
+    /// A row that has no say.
+    pub const BLANK: Self = Self([0; SYMBOLS]);
+
     #[inline(always)]
     pub fn label(&self) -> u16 {
         self.0[LABEL_LANE] as u16
+    }
+
+    #[inline(always)]
+    pub fn set_label(&mut self, label: u16) {
+        self.0[LABEL_LANE] = label as i16;
     }
 }
 
@@ -46,15 +55,47 @@ pub trait Kernel: Copy {
     /// Runs `work` in a function of its own, compiled for this kernel's instructions.
     fn run<R>(self, work: impl FnOnce() -> R) -> R;
 
+    /// A bit for each byte of `window` that is in `set`, the first lowest.
+    fn members(self, window: &[u8; WINDOW], set: &ByteSet) -> u32;
+    /// How many bytes two windows start with in common.
+    fn shared(self, left: &[u8; WINDOW], right: &[u8; WINDOW]) -> usize;
+
     /// The first place from `from` whose byte's membership of `set` is `member`, or the end.
-    fn find(self, text: &[u8], from: usize, set: &ByteSet, member: bool) -> usize;
-    /// Whether two texts, each at least `len` long, start with the same `len` bytes.
-    fn same_start(self, left: &[u8], right: &[u8], len: usize) -> bool;
+    #[inline(always)]
+    fn find(self, text: &[u8], from: usize, set: &ByteSet, member: bool) -> usize {
+        let mut rest = text.get(from..).unwrap_or_default();
+        while let Some((window, later)) = rest.split_first_chunk() {
+            let found = self.members(window, set) ^ if member { 0 } else { u32::MAX };
+            if found != 0 {
+                return text.len() - rest.len() + found.trailing_zeros() as usize;
+            }
+            rest = later;
+        }
+        text.len() - rest.len() + set.span(rest, !member)
+    }
+
+    /// Whether two texts start with the same `len` bytes.
+    #[inline(always)]
+    fn same_start(self, mut left: &[u8], mut right: &[u8], mut len: usize) -> bool {
+        while let (Some(first), Some(second)) = (left.first_chunk(), right.first_chunk()) {
+            let shared = self.shared(first, second);
+            if shared >= len || shared < WINDOW {
+                return shared >= len;
+            }
+            (left, right, len) = (&left[WINDOW..], &right[WINDOW..], len - WINDOW);
+        }
+        left.get(..len).is_some_and(|start| right.starts_with(start))
+    }
+
     /// The first index of `value`, or 8.
     fn position(self, values: &[u64; 8], value: u64) -> usize;
 
-    /// The row's weights if `keep`, or else zeros.
-    fn load(self, row: &Row, keep: bool) -> Self::Lanes;
+    /// The row's lanes, label and all.
+    fn load(self, row: &Row) -> Self::Lanes;
+    /// The same lanes with zero in place of a label.
+    fn without_label(self, lanes: Self::Lanes) -> Self::Lanes;
+    /// `weight` for `symbol`, and zero for the others.
+    fn only(self, symbol: usize, weight: i16) -> Self::Lanes;
     /// Adds with saturation.
     fn add(self, left: Self::Lanes, right: Self::Lanes) -> Self::Lanes;
     /// Shares out [`TOTAL`] in proportion to two to the power of each weight. A symbol whose bit
@@ -69,5 +110,5 @@ pub trait Kernel: Copy {
     /// How each weight should move, now that `symbol` has come.
     fn error(self, shares: Self::Lanes, symbol: usize) -> Self::Lanes;
     /// The row that results from moving `weights` by `error * rate / 2^15`.
-    fn train(self, weights: Self::Lanes, error: Self::Lanes, rate: i16, label: u16) -> Row;
+    fn train(self, weights: Self::Lanes, error: Self::Lanes, rate: i16) -> Row;
 }

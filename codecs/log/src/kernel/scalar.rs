@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Kernel, LABEL_LANE, Row, SHARED_OUT, SYMBOLS, TOTAL, WEIGHT_FRACTION};
+use super::{Kernel, LABEL_LANE, Row, SHARED_OUT, SYMBOLS, TOTAL, WEIGHT_FRACTION, WINDOW};
 use crate::byte_set::ByteSet;
 
 /// The kernel that runs on any CPU.
@@ -18,13 +18,19 @@ impl Kernel for Scalar {
     }
 
     #[inline]
-    fn find(self, text: &[u8], from: usize, set: &ByteSet, member: bool) -> usize {
-        (from..text.len()).find(|&at| set.contains(text[at]) == member).unwrap_or(text.len())
+    fn members(self, window: &[u8; WINDOW], set: &ByteSet) -> u32 {
+        window.iter().rfold(0, |bits, &byte| bits << 1 | u32::from(set.contains(byte)))
     }
 
     #[inline]
-    fn same_start(self, left: &[u8], right: &[u8], len: usize) -> bool {
-        left[..len] == right[..len]
+    fn shared(self, left: &[u8; WINDOW], right: &[u8; WINDOW]) -> usize {
+        left.iter().zip(right).take_while(|(left, right)| left == right).count()
+    }
+
+    #[inline]
+    fn find(self, text: &[u8], from: usize, set: &ByteSet, member: bool) -> usize {
+        let rest = text.get(from..).unwrap_or_default();
+        text.len() - rest.len() + set.span(rest, !member)
     }
 
     #[inline]
@@ -33,8 +39,19 @@ impl Kernel for Scalar {
     }
 
     #[inline]
-    fn load(self, row: &Row, keep: bool) -> Self::Lanes {
-        row.0.map(|weight| weight & -i16::from(keep))
+    fn load(self, row: &Row) -> Self::Lanes {
+        row.0
+    }
+
+    #[inline]
+    fn without_label(self, mut lanes: Self::Lanes) -> Self::Lanes {
+        lanes[LABEL_LANE] = 0;
+        lanes
+    }
+
+    #[inline]
+    fn only(self, symbol: usize, weight: i16) -> Self::Lanes {
+        from_fn(|lane| if lane == symbol { weight } else { 0 })
     }
 
     #[inline]
@@ -43,8 +60,7 @@ impl Kernel for Scalar {
     }
 
     #[inline]
-    fn shares(self, mut weights: Self::Lanes, excluded: u16) -> Self::Lanes {
-        weights[LABEL_LANE] = 0;
+    fn shares(self, weights: Self::Lanes, excluded: u16) -> Self::Lanes {
         let weights: Self::Lanes =
             from_fn(|lane| if excluded >> lane & 1 == 1 { i16::MIN } else { weights[lane] });
         let best = weights.into_iter().fold(i16::MIN, i16::max);
@@ -80,12 +96,10 @@ impl Kernel for Scalar {
     }
 
     #[inline]
-    fn train(self, weights: Self::Lanes, error: Self::Lanes, rate: i16, label: u16) -> Row {
+    fn train(self, weights: Self::Lanes, error: Self::Lanes, rate: i16) -> Row {
         let steps =
             error.map(|error| ((i32::from(error) * i32::from(rate) + (1 << 14)) >> 15) as _);
-        let mut row = Row(self.add(weights, steps));
-        row.0[LABEL_LANE] = label as i16;
-        row
+        Row(self.add(weights, steps))
     }
 }
 

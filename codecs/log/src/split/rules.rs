@@ -1,36 +1,22 @@
-//! Cuts text into fields. A field is a literal, which is likely part of a message's fixed text,
-//! and then a variable: a number, a clock time or a word such as an address, id or path.
-//!
-//! Only the encoder splits. A decoder joins whatever fields it is given, so these rules decide
-//! how well a log compresses, but are no part of the format.
+//! Finds where a field's literal ends and what kind of variable follows.
 
-use crate::byte_set::{ALPHANUMERIC, ByteSet, DIGITS, HEX_DIGITS};
-use crate::dictionary::{MAX_TEXT, Text};
-use crate::form::{
-    FRACTION_MARKS, Form, Kind, MAX_DIGITS, MAX_FRACTION, POWERS_OF_TEN, parse_digits,
-};
+use super::Field;
+use super::numeral::{DATE_LEN, Digits, REACH};
+use crate::byte_set::{ALPHANUMERIC, ByteSet, DIGITS, HEX_DIGITS, NAME};
+use crate::dictionary::MAX_TEXT;
+use crate::form::{Form, Kind, MAX_FORM_DIGITS};
 use crate::kernel::Kernel;
 
 /// Bytes at which a literal may end.
 const STOPS: ByteSet = DIGITS.and(b"\n\"/");
 /// Bytes that keep a quoted string from being one word, and the quote that ends it.
 const QUOTED_STOPS: ByteSet = DIGITS.and(b"\n\"");
-/// The bytes of host names, versions and ids.
-const NAME: ByteSet = ALPHANUMERIC.and(b"._-");
+const BASE64: ByteSet = ALPHANUMERIC.and(b"+/=");
+/// A quoted string of base64 this long is one word.
+const LONG_BASE64: usize = 20;
 const PATH_ENDS: ByteSet = ByteSet::of(b"\n\r\t \"'<>()[]{},;:|\\");
 /// After these, a dash is a minus sign.
 const BEFORE_SIGN: ByteSet = ByteSet::of(b" \t=:,([");
-
-/// A literal and what follows it. A decoder, which does not know them yet, passes the default.
-#[derive(Clone, Copy, Default)]
-pub struct Field<'a> {
-    /// The literal, with the variable's form.
-    pub literal: Text<'a>,
-    /// The variable's text, or the newline.
-    pub variable: Text<'a>,
-    /// The variable's value, if it is numeric.
-    pub number: u64,
-}
 
 /// Where a variable lies, and what it is.
 struct Variable {
@@ -47,18 +33,12 @@ impl Variable {
     }
 }
 
-/// The field that starts at `start`, which is inside `text`. It is never empty.
+/// The first field of `text`, which comes after the byte `before`.
 #[inline(always)]
-pub fn field_at<K: Kernel>(kernel: K, text: &[u8], start: usize) -> Field<'_> {
-    let before = if start == 0 { b'\n' } else { text[start - 1] };
-    let rest = &text[start..];
-    let view = View { kernel, text: &rest[..rest.len().min(MAX_TEXT)], before };
+pub fn first_field<K: Kernel>(kernel: K, text: &[u8], before: u8) -> Field<'_> {
+    let view = View { kernel, text: &text[..text.len().min(MAX_TEXT)], before };
     let Variable { start, end, form, number } = view.first_variable();
-    Field {
-        literal: Text { onward: rest, len: start, form },
-        variable: Text { onward: &rest[start..], len: end - start, form: Form::NOTHING },
-        number,
-    }
+    Field { text, literal_len: start, variable_len: end - start, form, number, is_expected: false }
 }
 
 /// As much text as one field may take.
@@ -118,13 +98,16 @@ impl<K: Kernel> View<'_, K> {
         }
     }
 
-    /// The value in `key="value"` or `"key":"value"`, if it has no digits.
+    /// The value in `key="value"` or `"key":"value"`, if it has no digits or is base64.
     #[inline(always)]
     fn quoted(&self, quote: usize) -> Option<Variable> {
         if !matches!(self.byte_before(quote), b'=' | b':') {
             return None;
         }
-        let end = self.next_in(&QUOTED_STOPS, quote + 1);
+        let mut end = self.run_end(&BASE64, quote + 1);
+        if end <= quote + LONG_BASE64 || self.byte(end) != b'"' {
+            end = self.next_in(&QUOTED_STOPS, quote + 1);
+        }
         (self.byte(end) == b'"' && end > quote + 1).then_some(Variable::word(quote + 1, end))
     }
 
@@ -139,18 +122,29 @@ impl<K: Kernel> View<'_, K> {
     /// The variable that holds the field's first digit.
     #[inline(always)]
     fn around_digit(&self, digit: usize) -> Variable {
-        let digits_end = self.run_end(&DIGITS, digit);
+        let mut padded;
+        let window = match self.text[digit..].first_chunk() {
+            Some(window) => window,
+            None => {
+                padded = [0; REACH];
+                padded[..self.text.len() - digit].copy_from_slice(&self.text[digit..]);
+                &padded
+            }
+        };
+        let digits = Digits::new(self.kernel, window);
+        let digits_end = digit + digits.run(0);
         let after = self.byte(digits_end);
         if after == b':'
-            && let Some(clock) = self.clock(digit)
+            && let Some(form) = digits.clock_form()
+            && let Some((len, number)) = digits.read(form)
         {
-            return clock;
+            return Variable { start: digit, end: digit + len, form, number };
         }
         if !NAME.contains(after) && (digit == 0 || !NAME.contains(self.text[digit - 1])) {
-            return self.number(digit, digits_end, digits_end);
+            return self.number(digits, digit, 0);
         }
-        if after == b'-' && self.matches(digit, b"0000-00-00") && self.byte(digit + 10) != b'0' {
-            return Variable::word(digit, digit + 10);
+        if digits.is_date() {
+            return Variable::word(digit, digit + DATE_LEN);
         }
         let has_fraction = after == b'.' && self.byte(digits_end + 1).is_ascii_digit();
         let number_end =
@@ -159,7 +153,7 @@ impl<K: Kernel> View<'_, K> {
         if self.is_word(start, digit, number_end, end) {
             Variable::word(start, end)
         } else {
-            self.number(digit, digits_end, number_end)
+            self.number(digits, digit, (number_end - digits_end).saturating_sub(1))
         }
     }
 
@@ -199,76 +193,25 @@ impl<K: Kernel> View<'_, K> {
         is_hex || is_host
     }
 
-    /// The integer from `digit` to `point`, or the decimal that goes on to `end`.
+    /// The integer at `digit`, or the decimal if it has `fraction` digits after a point.
     #[inline(always)]
-    fn number(&self, digit: usize, point: usize, end: usize) -> Variable {
-        let width = point - digit;
-        let is_nanoseconds = width == 19 && self.text[digit] == b'1';
-        if width > MAX_DIGITS && !is_nanoseconds {
-            return Variable::word(digit, point);
+    fn number(&self, digits: Digits, digit: usize, fraction: usize) -> Variable {
+        let width = digits.run(0);
+        let padding = if self.text[digit] == b'0' { (width - 1).min(MAX_FORM_DIGITS) } else { 0 };
+        let mut form = Form::new(Kind::Decimal, fraction.min(MAX_FORM_DIGITS));
+        let mut read = if fraction > 0 { digits.read(form) } else { None };
+        if read.is_none() {
+            form = Form::new(Kind::Integer, padding);
+            read = digits.read(form);
         }
-        let is_padded = width > 1 && self.text[digit] == b'0';
-        let whole = parse_digits(&self.text[digit..], width);
-        let fraction = (end - point).saturating_sub(1);
-        let (end, form, size) = if is_padded {
-            (point, Form::new(Kind::Integer, width - 1), whole)
-        } else if fraction == 0 || fraction > 15 || width + fraction > 18 {
-            (point, Form::new(Kind::Integer, 0), whole)
-        } else {
-            let parts = parse_digits(&self.text[point + 1..], fraction);
-            (end, Form::new(Kind::Decimal, fraction), whole * POWERS_OF_TEN[fraction] + parts)
+        let Some((len, size)) = read else {
+            return Variable::word(digit, self.run_end(&DIGITS, digit));
         };
-        if digit > 0
+        let is_negative = digit > 0
             && self.text[digit - 1] == b'-'
             && size != 0
-            && BEFORE_SIGN.contains(self.byte_before(digit - 1))
-        {
-            return Variable { start: digit - 1, end, form, number: size.wrapping_neg() };
-        }
-        Variable { start: digit, end, form, number: size }
-    }
-
-    #[inline(always)]
-    fn clock(&self, start: usize) -> Option<Variable> {
-        if !self.matches(start, b"00:00:00") {
-            return None;
-        }
-        let pair = |at| {
-            u64::from(self.text[start + at] & 15) * 10 + u64::from(self.text[start + at + 1] & 15)
-        };
-        let (hours, minutes, seconds) = (pair(0), pair(3), pair(6));
-        let end = start + 8;
-        if minutes >= 60 || seconds >= 60 || self.byte(end).is_ascii_digit() {
-            return None;
-        }
-        let number = hours * 3600 + minutes * 60 + seconds;
-        if let Some(mark) = FRACTION_MARKS.iter().position(|&mark| mark == self.byte(end)) {
-            let digits = self.run_end(&DIGITS, end + 1) - (end + 1);
-            if digits == 2 && self.byte(end) == b':' {
-                // Of four pairs, the first is a day.
-                return None;
-            }
-            if (1..=MAX_FRACTION).contains(&digits) {
-                let fraction = parse_digits(&self.text[end + 1..], digits);
-                let form = Form::new(Kind::Clock(mark as u8), digits);
-                let number = number * POWERS_OF_TEN[digits] + fraction;
-                return Some(Variable { start, end: end + 1 + digits, form, number });
-            }
-        }
-        Some(Variable { start, end, form: Form::new(Kind::Clock(0), 0), number })
-    }
-
-    /// Whether the text at `start` is `pattern`, in which a zero stands for any digit.
-    #[inline(always)]
-    fn matches<const N: usize>(&self, start: usize, pattern: &[u8; N]) -> bool {
-        self.text[start..].first_chunk::<N>().is_some_and(|bytes| {
-            (0..N).fold(true, |all, at| {
-                all & if pattern[at] == b'0' {
-                    bytes[at].is_ascii_digit()
-                } else {
-                    bytes[at] == pattern[at]
-                }
-            })
-        })
+            && BEFORE_SIGN.contains(self.byte_before(digit - 1));
+        let number = if is_negative { size.wrapping_neg() } else { size };
+        Variable { start: digit - usize::from(is_negative), end: digit + len, form, number }
     }
 }

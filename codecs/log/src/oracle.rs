@@ -1,0 +1,55 @@
+//! Which one of a slot's guesses to believe without asking the others.
+
+use std::hint::select_unpredictable as select;
+
+use bitwell_coding::range::Coder;
+
+use crate::candidates::{CANDIDATES, Candidates};
+
+/// How often each guess has been wrong when it was sure, out of 65536.
+#[derive(Clone, Copy)]
+pub struct Oracle {
+    miss_rates: [u16; CANDIDATES],
+    best: u8,
+}
+
+impl Default for Oracle {
+    fn default() -> Self {
+        Self { miss_rates: [8000; CANDIDATES], best: 0 }
+    }
+}
+
+#[inline(always)]
+fn learn(rate: u16, missed: bool, shift: u32) -> u16 {
+    rate - (rate >> shift) + u16::from(missed) * ((u16::MAX >> shift) - 1)
+}
+
+impl Oracle {
+    /// The guess that is seldom wrong, if there is one.
+    #[inline(always)]
+    pub fn pick(&self) -> Option<usize> {
+        let best = usize::from(self.best) % CANDIDATES;
+        (self.miss_rates[best] < 5000).then_some(best)
+    }
+
+    /// Codes whether the picked guess is `right`.
+    #[inline(always)]
+    pub fn code(&mut self, coder: &mut impl Coder, right: bool) -> bool {
+        let rate = &mut self.miss_rates[usize::from(self.best) % CANDIDATES];
+        let right = coder.bit(u32::from(!*rate), right);
+        *rate = learn(*rate, !right, 5);
+        right
+    }
+
+    /// Scores the guesses at a token that turned out to be `value`.
+    #[inline(always)]
+    pub fn learn(&mut self, candidates: &Candidates, value: u64) {
+        let mut best = u32::MAX;
+        for (index, rate) in self.miss_rates.iter_mut().enumerate() {
+            let guess = candidates.guesses[index];
+            *rate = select(guess.is_sure(), learn(*rate, guess.value() != value, 6), *rate);
+            best = best.min(u32::from(*rate) << 8 | index as u32);
+        }
+        self.best = best as u8;
+    }
+}
