@@ -21,7 +21,10 @@ impl RawClient {
     pub fn requesting(sandbox: &Sandbox, kind: u8, fields: &str) -> Self {
         let mut client = Self::connect(sandbox);
         // A daemon at a limit may have hung up already.
-        let _ = client.socket.write_all(&[&wire::PREAMBLE[..], &wire::frame(kind, fields.replace(' ', "\n").as_bytes())].concat());
+        let _ = client.socket.write_all(
+            &[&wire::PREAMBLE[..], &wire::frame(kind, fields.replace(' ', "\n").as_bytes())]
+                .concat(),
+        );
         client
     }
 
@@ -49,7 +52,12 @@ impl RawClient {
             if kind == expected {
                 return body;
             }
-            assert!([kind::NOTICE, kind::ACK].contains(&kind), "got '{}': {}", kind as char, body.escape_ascii());
+            assert!(
+                [kind::NOTICE, kind::ACK].contains(&kind),
+                "got '{}': {}",
+                kind as char,
+                body.escape_ascii()
+            );
         }
     }
 

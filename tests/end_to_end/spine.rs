@@ -11,7 +11,8 @@ use rustix::process::Signal;
 fn every_codec_returns_exactly_what_was_piped() {
     let sandbox = Sandbox::default();
     let _daemon = sandbox.serve();
-    let text = [inputs::log(1, 150_000), inputs::noise(2, 20_000), b"\r\n\0\xff no newline".into()].concat();
+    let text = [inputs::log(1, 150_000), inputs::noise(2, 20_000), b"\r\n\0\xff no newline".into()]
+        .concat();
     for codec in sandbox.run(&["codecs", "--json"]).json().as_array().unwrap() {
         let name = codec["name"].as_str().unwrap();
         assert!(codec["library"].as_str().unwrap().ends_with(".so"), "{codec}");
@@ -51,7 +52,9 @@ fn a_writers_end_flushes_without_the_timer() {
 
 #[test]
 fn a_slow_writers_text_is_flushed_by_age_and_a_fast_ones_by_size() {
-    let sandbox = Sandbox::new("[defaults]\nflush_interval = '20ms'\n[[stream]]\nmatch = 'big'\nflush_interval = '1d'\nflush_size = '1K'");
+    let sandbox = Sandbox::new(
+        "[defaults]\nflush_interval = '20ms'\n[[stream]]\nmatch = 'big'\nflush_interval = '1d'\nflush_size = '1K'",
+    );
     let _daemon = sandbox.serve();
     let (slow, big) = (sandbox.writer("slow"), sandbox.writer("big"));
     slow.send(b"a line\nand a prompt: ").unwrap();
@@ -64,17 +67,24 @@ fn a_slow_writers_text_is_flushed_by_age_and_a_fast_ones_by_size() {
 fn writers_are_merged_by_whole_lines_however_they_cut_them() {
     let sandbox = Sandbox::new("[defaults]\ncodec = 'lzss'\nflush_size = '4K'");
     let _daemon = sandbox.serve();
-    let line = |writer: u8, number: usize| format!("{writer} {number} {}\n", "x".repeat(number * 100));
+    let line =
+        |writer: u8, number: usize| format!("{writer} {number} {}\n", "x".repeat(number * 100));
     std::thread::scope(|scope| {
         for writer in 0..4 {
-            let (output, text) = (sandbox.writer("shared"), (0..100).map(|number| line(writer, number)).collect::<String>());
-            scope.spawn(move || text.as_bytes().chunks(777).for_each(|part| output.send(part).unwrap()));
+            let (output, text) = (
+                sandbox.writer("shared"),
+                (0..100).map(|number| line(writer, number)).collect::<String>(),
+            );
+            scope.spawn(move || {
+                text.as_bytes().chunks(777).for_each(|part| output.send(part).unwrap())
+            });
         }
     });
     let merged = String::from_utf8(sandbox.cat("shared")).unwrap();
     assert_eq!(merged.lines().count(), 400);
     for writer in 0..4 {
-        let own = merged.split_inclusive('\n').filter(|text| text.starts_with(&format!("{writer} ")));
+        let own =
+            merged.split_inclusive('\n').filter(|text| text.starts_with(&format!("{writer} ")));
         assert!(own.eq((0..100).map(|number| line(writer, number))));
     }
 }
@@ -131,7 +141,9 @@ fn the_codec_may_change_from_one_writer_to_the_next() {
     let sandbox = Sandbox::default();
     let _daemon = sandbox.serve();
     for codec in ["lzss", "fcm:order=2", "huffman"] {
-        sandbox.run_with(&["pipe", "app", "--codec", codec], format!("{codec}\n").as_bytes()).bytes();
+        sandbox
+            .run_with(&["pipe", "app", "--codec", codec], format!("{codec}\n").as_bytes())
+            .bytes();
     }
     sandbox.pipe("app", "default\n");
     assert!(sandbox.stats("app")["codec"].as_str().unwrap().starts_with("log"));

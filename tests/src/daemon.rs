@@ -29,7 +29,8 @@ impl Daemon {
     /// The same, without waiting.
     pub fn spawn(command: &mut Command, sandbox: &Sandbox) -> Self {
         let log = sandbox.path("daemon.log");
-        let child = command.stdin(Stdio::null()).stderr(File::create(&log).unwrap()).spawn().unwrap();
+        let child =
+            command.stdin(Stdio::null()).stderr(File::create(&log).unwrap()).spawn().unwrap();
         Self { child, log }
     }
 

@@ -20,7 +20,10 @@ fn build() -> PathBuf {
     let is_test = this.parent().unwrap().ends_with("deps");
     let folder = this.ancestors().nth(if is_test { 2 } else { 1 }).unwrap();
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(repository()).args(["build", "--quiet", "--target-dir"]).arg(folder.parent().unwrap());
+    cargo
+        .current_dir(repository())
+        .args(["build", "--quiet", "--target-dir"])
+        .arg(folder.parent().unwrap());
     if is_test {
         // With a test among the targets, features are those of `cargo test`, so nothing is built twice.
         cargo.args(["--workspace", "--lib", "--bins", "--test", "end_to_end"]);

@@ -22,7 +22,8 @@ impl Default for Sandbox {
 impl Sandbox {
     /// Makes one with this config. Paths in a config are relative to the sandbox.
     pub fn new(config: &str) -> Self {
-        let sandbox = Self { folder: tempfile::Builder::new().prefix("bitwell-").tempdir().unwrap() };
+        let sandbox =
+            Self { folder: tempfile::Builder::new().prefix("bitwell-").tempdir().unwrap() };
         sandbox.configure(config);
         sandbox
     }
@@ -65,7 +66,9 @@ impl Sandbox {
     pub fn command_for(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
         command.current_dir(self.root()).env("TZ", "UTC");
-        command.env("BITWELL_CONFIG", self.path("bitwell.toml")).env("BITWELL_SOCKET", self.socket());
+        command
+            .env("BITWELL_CONFIG", self.path("bitwell.toml"))
+            .env("BITWELL_SOCKET", self.socket());
         command.env("BITWELL_DATA_DIR", self.path("data"));
         for variable in ["BITWELL_PLUGIN_DIR", "NOTIFY_SOCKET", "JOURNAL_STREAM"] {
             command.env_remove(variable);
@@ -83,7 +86,9 @@ impl Sandbox {
     /// A shell script, with `bitwell` on its path.
     pub fn shell(&self, script: &str) -> Command {
         let inherited = std::env::var_os("PATH").unwrap_or_default();
-        let folders = [program().parent().unwrap().to_owned()].into_iter().chain(std::env::split_paths(&inherited));
+        let folders = [program().parent().unwrap().to_owned()]
+            .into_iter()
+            .chain(std::env::split_paths(&inherited));
         let mut command = self.command_for("bash");
         command.args(["-e", "-c", script]).env("PATH", std::env::join_paths(folders).unwrap());
         command
@@ -120,7 +125,9 @@ impl Sandbox {
     /// Waits until a stream holds exactly `text`.
     #[track_caller]
     pub fn await_text(&self, stream: &str, text: impl AsRef<[u8]>) {
-        eventually(&format!("`{stream}` holds its text"), || self.run(&["cat", stream]).stdout == text.as_ref());
+        eventually(&format!("`{stream}` holds its text"), || {
+            self.run(&["cat", stream]).stdout == text.as_ref()
+        });
     }
 
     /// The client crate's options for this sandbox's daemon.
@@ -138,13 +145,20 @@ impl Sandbox {
     #[track_caller]
     pub fn stats(&self, stream: &str) -> serde_json::Value {
         let stats = self.run(&["stats", "--json"]).json();
-        stats["streams"].as_array().unwrap().iter().find(|entry| entry["stream"] == stream).cloned().unwrap_or_default()
+        stats["streams"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|entry| entry["stream"] == stream)
+            .cloned()
+            .unwrap_or_default()
     }
 
     /// The names of the files in a stream's folder, in order.
     pub fn files(&self, stream: &str) -> Vec<String> {
         let entries = self.path("data").join(stream).read_dir().into_iter().flatten().flatten();
-        let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
         names.sort();
         names
     }
@@ -159,6 +173,11 @@ impl Sandbox {
     /// Waits until a stream has no segment that is closed but not sealed.
     #[track_caller]
     pub fn await_sealing(&self, stream: &str) {
-        eventually("sealing ends", || !self.files(stream).iter().any(|name| name.contains("closed") || name.contains("sealing")));
+        eventually("sealing ends", || {
+            !self
+                .files(stream)
+                .iter()
+                .any(|name| name.contains("closed") || name.contains("sealing"))
+        });
     }
 }
