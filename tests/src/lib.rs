@@ -1,6 +1,7 @@
 //! What the end-to-end tests and the benchmark share: the real binary, in a folder of its own.
 
 mod daemon;
+mod guide;
 mod outcome;
 mod program;
 mod sandbox;
@@ -9,6 +10,7 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 pub use daemon::Daemon;
+pub use guide::Guide;
 pub use outcome::Outcome;
 pub use program::{program, repository};
 pub use sandbox::Sandbox;
