@@ -1,7 +1,7 @@
 //! What a number may be coded against, and how an encoder picks among those bases.
 
 use crate::candidates::Guesses;
-use crate::form::{Form, POWERS_OF_TEN};
+use crate::form::Form;
 use crate::hash::{self, join};
 use crate::line::Line;
 use crate::slot::Slot;
@@ -31,15 +31,15 @@ const PEERS: usize = 8;
 pub struct Peers {
     ring: [u64; PEERS],
     newest: usize,
-    /// The latest clock time, and its digits of fraction.
-    clock: (u64, usize),
+    /// The latest clock time.
+    clock: (Form, u64),
 }
 
 impl Peers {
     #[inline(always)]
     pub fn note(&mut self, form: Form, value: u64) {
         if form.is_clock() {
-            self.clock = (value, form.digits());
+            self.clock = (form, value);
         } else {
             self.newest = (self.newest + 1) % PEERS;
             self.ring[self.newest] = value;
@@ -49,11 +49,7 @@ impl Peers {
     #[inline(always)]
     fn like(&self, form: Form, last: u64) -> u64 {
         if form.is_clock() {
-            let ((time, had), wanted) = (self.clock, form.digits());
-            return match wanted.checked_sub(had) {
-                Some(more) => time.wrapping_mul(POWERS_OF_TEN[more]),
-                None => time / POWERS_OF_TEN[had - wanted],
-            };
+            return form.rescale(self.clock.0, self.clock.1);
         }
         let mut peers = (0..PEERS).map(|age| self.ring[(self.newest + PEERS - age) % PEERS]);
         let alike = peers.find(|&peer| peer / 2 <= last && last / 2 <= peer);
@@ -73,7 +69,7 @@ impl Setting<'_> {
     #[inline(always)]
     pub fn value_of(&self, base: Base, slot: &Slot) -> u64 {
         match base {
-            Base::Last => slot.last,
+            Base::Last => self.form.rescale(slot.entry.form, slot.last),
             Base::Zero => 0,
             Base::Keyed => self.guesses.last_keyed(slot, self.line),
             Base::Peer => self.peers.like(self.form, slot.last),

@@ -9,6 +9,9 @@ pub trait SymbolCoder: Coder {
     /// Codes `symbol`, given each symbol's share of [`TOTAL`].
     fn share<K: Kernel>(&mut self, kernel: K, shares: K::Lanes, symbol: usize) -> usize;
 
+    /// Codes a value below `count`, all equally likely.
+    fn one_of(&mut self, count: u32, value: u32) -> u32;
+
     /// Codes the low `count` bits of `value` unmodelled, and appends them to `known`.
     #[inline(always)]
     fn low_bits(&mut self, mut known: u64, mut count: u32, value: u64) -> u64 {
@@ -31,6 +34,12 @@ fn span<K: Kernel>(kernel: K, shares: K::Lanes, ends: K::Lanes, symbol: usize) -
 
 impl SymbolCoder for RangeEncoder<'_> {
     #[inline(always)]
+    fn one_of(&mut self, count: u32, value: u32) -> u32 {
+        self.symbol(value, 1, count);
+        value
+    }
+
+    #[inline(always)]
     fn share<K: Kernel>(&mut self, kernel: K, shares: K::Lanes, symbol: usize) -> usize {
         let (start, size) = span(kernel, shares, kernel.ends(shares), symbol);
         self.symbol(start, size, TOTAL);
@@ -39,6 +48,11 @@ impl SymbolCoder for RangeEncoder<'_> {
 }
 
 impl SymbolCoder for RangeDecoder<'_> {
+    #[inline(always)]
+    fn one_of(&mut self, count: u32, _: u32) -> u32 {
+        self.symbol(count, |point| (point, point, 1))
+    }
+
     #[inline(always)]
     fn share<K: Kernel>(&mut self, kernel: K, shares: K::Lanes, _: usize) -> usize {
         let ends = kernel.ends(shares);

@@ -67,6 +67,12 @@ impl Dictionary {
         Self { store: Store::new(), entries: vec![Entry::default()], index: vec![0; 64] }
     }
 
+    /// The number of ids.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
     #[inline(always)]
     pub fn entry(&self, id: u64) -> Entry {
         self.entries.get(id as usize).copied().unwrap_or_default()

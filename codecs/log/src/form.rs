@@ -4,10 +4,10 @@
 pub const MAX_FRACTION: usize = 9;
 /// The most digits that a form can count.
 pub const MAX_FORM_DIGITS: usize = 15;
-/// What may stand between a clock's seconds and their fraction.
-pub const FRACTION_MARKS: [u8; 3] = *b".,:";
+/// The styles of clock time: what parts the hours, minutes and seconds, and what opens a fraction.
+pub const CLOCK_STYLES: [(u8, u8); 4] = [(b':', b'.'), (b':', b','), (b':', b':'), (b'.', b'.')];
 /// How many codes of [`Kind`] there are.
-pub const KINDS: usize = 8;
+pub const KINDS: usize = 5 + CLOCK_STYLES.len();
 /// Room for any value in any form, and for the bytes that writing it spoils.
 pub const RENDERING_ROOM: usize = 40;
 
@@ -40,7 +40,7 @@ pub enum Kind {
     /// A signed number with the form's digits after a point, valued without the point.
     Decimal,
     /// `hh:mm:ss` and the form's digits of a fraction, valued in units of the last digit. The
-    /// index is into [`FRACTION_MARKS`].
+    /// index is into [`CLOCK_STYLES`].
     Clock(u8),
 }
 
@@ -57,7 +57,7 @@ impl Form {
             Kind::Word => 2,
             Kind::Integer => 3,
             Kind::Decimal => 4,
-            Kind::Clock(mark) => 5 + mark,
+            Kind::Clock(style) => 5 + style,
         };
         Self(kind << 4 | digits as u8)
     }
@@ -70,7 +70,7 @@ impl Form {
             2 => Kind::Word,
             3 => Kind::Integer,
             4 => Kind::Decimal,
-            kind => Kind::Clock((kind - 5).min(2)),
+            kind => Kind::Clock((kind - 5) % CLOCK_STYLES.len() as u8),
         }
     }
 
@@ -89,21 +89,35 @@ impl Form {
         self.0 >= Self::new(Kind::Clock(0), 0).0
     }
 
+    /// `value`, which has the form `from`, in units of this form's last digit.
+    #[inline(always)]
+    pub fn rescale(self, from: Self, value: u64) -> u64 {
+        let fraction = |form: Self| if form.kind() == Kind::Integer { 0 } else { form.digits() };
+        if self == from {
+            return value;
+        }
+        match fraction(self).checked_sub(fraction(from)) {
+            Some(more) => value.wrapping_mul(POWERS_OF_TEN[more]),
+            None => (value as i64 / POWERS_OF_TEN[fraction(from) - fraction(self)] as i64) as u64,
+        }
+    }
+
     /// Writes `value` in this numeric form at the start of `text`, and returns its length.
     #[inline(always)]
     pub fn render(self, value: u64, text: &mut [u8; RENDERING_ROOM]) -> usize {
         let digits = self.digits();
-        if let Kind::Clock(mark) = self.kind() {
+        if let Kind::Clock(style) = self.kind() {
+            let (separator, mark) = CLOCK_STYLES[usize::from(style)];
             let (seconds, fraction) =
                 (value / POWERS_OF_TEN[digits], value % POWERS_OF_TEN[digits]);
             let seconds = seconds as u32;
             let spaced = seconds / 3600 % 100 * 1_000_000 + seconds / 60 % 60 * 1000 + seconds % 60;
-            let colons = u64::from_le_bytes(*b"\0\0\n\0\0\n\0\0");
-            text[..8].copy_from_slice(&(eight_digits(spaced) | colons).to_le_bytes());
+            text[..8].copy_from_slice(&eight_digits(spaced).to_le_bytes());
+            (text[2], text[5]) = (separator, separator);
             if digits == 0 {
                 return 8;
             }
-            text[8] = FRACTION_MARKS[usize::from(mark)];
+            text[8] = mark;
             return write_digits(text, 9, fraction, digits);
         }
         text[0] = b'-';
@@ -153,4 +167,34 @@ fn eight_digits(value: u32) -> u64 {
     let twos = hundreds | (fours - hundreds * 100) << 16;
     let tens = (twos * 103) >> 10 & 0x000F_000F_000F_000F;
     tens | (twos - tens * 10) << 8 | u64::from_le_bytes([b'0'; 8])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rendered(form: Form, value: i64) -> String {
+        let mut room = [0; RENDERING_ROOM];
+        let len = form.render(value as u64, &mut room);
+        String::from_utf8_lossy(&room[..len]).into_owned()
+    }
+
+    #[test]
+    fn each_kind_is_written_as_documented() {
+        assert_eq!(rendered(Form::new(Kind::Integer, 0), i64::MIN), "-9223372036854775808");
+        assert_eq!(rendered(Form::new(Kind::Integer, 2), 7), "007");
+        assert_eq!(rendered(Form::new(Kind::Decimal, 3), -50), "-0.050");
+        assert_eq!(rendered(Form::new(Kind::Clock(0), 0), 21_980), "06:06:20");
+        assert_eq!(rendered(Form::new(Kind::Clock(1), 3), 86_399_004), "23:59:59,004");
+        assert_eq!(rendered(Form::new(Kind::Clock(3), 6), 61_000_002), "00.01.01.000002");
+    }
+
+    #[test]
+    fn any_value_fits_its_room_in_any_form_that_damage_can_give() {
+        for form in (0..=u8::MAX).map(Form).filter(|form| form.is_numeric()) {
+            for value in [0, 1, -1, i64::MIN, i64::MAX, 99_999_999, 100_000_000] {
+                assert!((1..=RENDERING_ROOM).contains(&rendered(form, value).len()));
+            }
+        }
+    }
 }

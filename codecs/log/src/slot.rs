@@ -22,7 +22,7 @@ pub struct Slot {
     pub name: u64,
     /// The latest value: a number, or an id in the dictionary.
     pub last: u64,
-    /// What the dictionary has under `last`.
+    /// What the dictionary has under `last`. For a number, only its form.
     pub entry: Entry,
     /// The slot that came next last time.
     pub next: SlotId,

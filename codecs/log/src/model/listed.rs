@@ -17,6 +17,7 @@ use crate::token::{Role, Token};
 
 /// A distance below this is cheaper to code than an id.
 const CHEAPER_THAN_ID: u64 = 16;
+const CHEAPER_THAN_YOUNG_ID: u64 = 512;
 /// A value seen this recently in another slot is taken for a copy.
 const NEARBY: u64 = 64;
 /// Numbers up to this are equal too often by chance to show a copy.
@@ -119,7 +120,10 @@ impl Model {
                 let distance =
                     self.recent[offer.role as usize].find(value).map(|(distance, _)| distance);
                 if offer.role != Role::Number {
-                    let is_close = distance.is_some_and(|distance| distance < CHEAPER_THAN_ID);
+                    // An id is cheap once it has proved popular, which a young one has had no time to.
+                    let is_young = value > self.dictionary.len() as u64 / 8 * 7;
+                    let limit = if is_young { CHEAPER_THAN_YOUNG_ID } else { CHEAPER_THAN_ID };
+                    let is_close = distance.is_some_and(|distance| distance < limit);
                     return if is_close { Elsewhere::Recent } else { Elsewhere::Known };
                 }
                 let is_close = distance.is_some_and(|distance| {
@@ -179,7 +183,7 @@ impl Model {
                     if role == Role::Word { self.dictionary.entry(like) } else { slot.entry };
                 let store = &mut self.dictionary.store;
                 let start = store.open();
-                self.speller.spell(kernel, coder, store, slot.name, like, text);
+                self.speller.spell(kernel, coder, store, slot.name, like, text.bytes());
                 let (mut form, mut shape) = (Form::NOTHING, 0);
                 if role == Role::Literal {
                     form = self.speller.code_form(kernel, coder, store, like, text.form);
@@ -213,8 +217,11 @@ impl Model {
         let changed = value != slot.last;
         if role != Role::Number {
             slot.entry = self.dictionary.entry(value);
-        } else if changed {
-            slot.record_listing(listed);
+        } else {
+            slot.entry.form = form;
+            if changed {
+                slot.record_listing(listed);
+            }
         }
         slot.record(value);
         if let Some(choice) = choice {

@@ -207,6 +207,7 @@ impl Model {
         let setting =
             Setting { form, line: &self.line, guesses: &self.guesses, peers: &self.peers };
         let value = self.numbers.code(kernel, coder, slot, &setting, number);
+        slot.entry.form = form;
         self.line.jump = slot.series.size();
         value
     }

@@ -43,6 +43,12 @@ impl Places {
         old
     }
 
+    /// Notes that `history` ended at `place`, for the longest order only.
+    #[inline(always)]
+    pub fn note(&mut self, history: u64, place: usize) {
+        self.replace(context(history, ORDERS[1]), place);
+    }
+
     /// Whether the store has had the eight bytes of `history` before.
     #[inline(always)]
     pub fn has_seen(&self, store: &Store, history: u64) -> bool {
@@ -64,30 +70,47 @@ pub struct Match {
 }
 
 impl Match {
+    pub const STATES: usize = 64;
+
     /// Starts by following the text at `from`.
     #[inline(always)]
     pub fn new(from: usize) -> Self {
         Self { from, len: 0, misses: 0, history: TERMINATOR.into() }
     }
 
-    /// Adds `byte` to the store and moves past it. If `seeks`, a longer match may take over.
+    /// Whether the match is long enough for a flag to come first.
     #[inline(always)]
-    pub fn advance(&mut self, store: &mut Store, places: &mut Places, byte: u8, seeks: bool) {
+    pub fn is_long(&self) -> bool {
+        self.len >= 10
+    }
+
+    /// The match's length, and whether it missed just before that and not long before.
+    #[inline(always)]
+    pub fn state(&self) -> usize {
+        let misses = (self.misses & 2) as usize + usize::from(self.misses & 0xFC != 0);
+        select_unpredictable(self.is_long(), Self::STATES - 1, self.len * 4 + misses)
+    }
+
+    /// Adds `byte` to the store and moves past it.
+    #[inline(always)]
+    pub fn advance(&mut self, store: &mut Store, byte: u8) {
         let matched = store.byte(self.from) == byte;
         self.len = select_unpredictable(matched, self.len + 1, 0);
         self.misses = self.misses << 1 | u32::from(!matched);
         self.history = self.history << 8 | u64::from(byte);
         self.from += 1;
         store.push(byte);
-        let seeks = seeks && self.len < size_of::<u64>();
+    }
+
+    /// Notes the store's end in `places`, and moves to a longer match if they had one.
+    #[inline(always)]
+    pub fn seek(&mut self, store: &Store, places: &mut Places) {
         for order in ORDERS {
             let other = places.replace(context(self.history, order), store.len());
-            if seeks {
-                let shared = (store.history(other) ^ self.history).trailing_zeros() / 8;
-                if shared as usize > self.len && shared >= order {
-                    (self.from, self.len) = (other, shared as usize);
-                }
-            }
+            let shared = ((store.history(other) ^ self.history).trailing_zeros() / 8) as usize;
+            let is_better = (shared > self.len) & (shared >= order as usize);
+            self.from = select_unpredictable(is_better, other, self.from);
+            self.len = select_unpredictable(is_better, shared, self.len);
         }
     }
 }

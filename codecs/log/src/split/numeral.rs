@@ -1,7 +1,7 @@
 //! Reads numbers and clock times, but only those that their form writes back exactly.
 
 use crate::byte_set::DIGITS;
-use crate::form::{FRACTION_MARKS, Form, Kind, MAX_FRACTION, POWERS_OF_TEN};
+use crate::form::{CLOCK_STYLES, Form, Kind, MAX_FRACTION, POWERS_OF_TEN};
 use crate::kernel::{Kernel, WINDOW};
 
 /// How many bytes must be readable from a number's start.
@@ -72,9 +72,10 @@ impl<'a> Digits<'a> {
                         || self.with_fraction(self.value(0, width), width, digits),
                     )
             }
-            Kind::Clock(mark) => {
-                let seconds = self.seconds()?;
-                let is_marked = self.window[CLOCK_LEN] == FRACTION_MARKS[usize::from(mark)];
+            Kind::Clock(style) => {
+                let (separator, mark) = CLOCK_STYLES[usize::from(style)];
+                let (seconds, is_marked) =
+                    (self.seconds(separator)?, self.window[CLOCK_LEN] == mark);
                 if digits == 0 {
                     return (!is_marked || self.run(CLOCK_LEN + 1) == 0)
                         .then_some((CLOCK_LEN, seconds));
@@ -91,21 +92,22 @@ impl<'a> Digits<'a> {
     /// The form that the text would have as a clock time, if it looks like one.
     #[inline(always)]
     pub fn clock_form(self) -> Option<Form> {
-        let mark = FRACTION_MARKS.iter().position(|&mark| mark == self.window[CLOCK_LEN]);
-        match (mark, self.run(CLOCK_LEN + 1)) {
-            // Of four pairs, the first is a day.
-            (Some(_), 2) if self.window[CLOCK_LEN] == b':' => None,
-            (Some(mark), digits @ 1..=MAX_FRACTION) => {
-                Some(Form::new(Kind::Clock(mark as u8), digits))
+        let marks = (self.window[2], self.window[CLOCK_LEN]);
+        let style = CLOCK_STYLES.iter().position(|&style| style == marks);
+        match (marks, style, self.run(CLOCK_LEN + 1)) {
+            // Of four pairs, the first is a day. With dots, a short fraction makes an address.
+            ((b':', b':'), _, 2) | ((b'.', _), _, ..=3) => None,
+            (_, Some(style), digits @ 1..=MAX_FRACTION) => {
+                Some(Form::new(Kind::Clock(style as u8), digits))
             }
             _ => Some(Form::new(Kind::Clock(0), 0)),
         }
     }
 
     #[inline(always)]
-    fn seconds(self) -> Option<u64> {
+    fn seconds(self, separator: u8) -> Option<u64> {
         let window = self.window;
-        if self.digits & 0x1FF != CLOCK_DIGITS || window[2] != b':' || window[5] != b':' {
+        if self.digits & 0x1FF != CLOCK_DIGITS || window[2] != separator || window[5] != separator {
             return None;
         }
         let ones = self.eight_bytes(0) & 0x0F0F_000F_0F00_0F0F;

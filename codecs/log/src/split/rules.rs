@@ -134,7 +134,7 @@ impl<K: Kernel> View<'_, K> {
         let digits = Digits::new(self.kernel, window);
         let digits_end = digit + digits.run(0);
         let after = self.byte(digits_end);
-        if after == b':'
+        if digits_end == digit + 2
             && let Some(form) = digits.clock_form()
             && let Some((len, number)) = digits.read(form)
         {
