@@ -139,7 +139,19 @@ impl Guesses {
     /// Makes guess `index` alone.
     #[inline(always)]
     pub fn one(&self, index: usize, slot: &Slot, source: Option<&Slot>, line: &Line) -> Guess {
-        let guess = self.get(self.context(index, slot, source, line));
+        self.guess(index, self.context(index, slot, source, line), slot, source, line)
+    }
+
+    #[inline(always)]
+    fn guess(
+        &self,
+        index: usize,
+        context: u64,
+        slot: &Slot,
+        source: Option<&Slot>,
+        line: &Line,
+    ) -> Guess {
+        let guess = self.get(context);
         match source {
             Some(source) if index == COPY => {
                 let value = select(line.key == 0, source.last, guess.or(source.last));
@@ -152,13 +164,16 @@ impl Guesses {
     /// Makes all the guesses.
     #[inline(always)]
     pub fn candidates(&self, slot: &Slot, source: Option<&Slot>, line: &Line) -> Candidates {
-        let mut candidates =
-            Candidates { guesses: [Guess(0); CANDIDATES], contexts: [0; CANDIDATES] };
-        for index in 0..CANDIDATES {
-            candidates.contexts[index] = self.context(index, slot, source, line);
-            candidates.guesses[index] = self.one(index, slot, source, line);
-        }
-        candidates
+        // A loop here would not be unrolled.
+        let contexts = [
+            self.context(0, slot, source, line),
+            self.context(1, slot, source, line),
+            self.context(2, slot, source, line),
+            self.context(COPY, slot, source, line),
+        ];
+        let copy = self.guess(COPY, contexts[COPY], slot, source, line);
+        let guesses = [self.get(contexts[0]), self.get(contexts[1]), self.get(contexts[2]), copy];
+        Candidates { guesses, contexts }
     }
 
     /// Learns that `value` came. A copy's context belongs to its source, and is left alone.

@@ -18,8 +18,8 @@ use crate::token::Role;
 const ELSEWHERE: usize = MENU + CANDIDATES;
 
 /// How much each guess counts, by its confidence.
-pub type Trust = [[i16; CONFIDENCES]; CANDIDATES];
-pub const FIRST_TRUST: Trust = [[0, 1000, 2000, 3000]; CANDIDATES];
+pub type Trust = [[i16; CONFIDENCES - 1]; CANDIDATES];
+pub const FIRST_TRUST: Trust = [[1000, 2000, 3000]; CANDIDATES];
 
 /// Where a value is that neither the menu nor a guess offers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -84,7 +84,7 @@ impl Chooser {
             allowed |= u16::from(confidence > 0) << symbol;
             wrong |= u16::from(offer.refused == Some(guess)) << symbol;
             wanted = select((value == Some(guess)) & (confidence > 0), symbol, wanted);
-            let weight = slot.trust[index][confidence];
+            let weight = slot.trust[index][confidence.saturating_sub(1)];
             hints[index] = Hint { symbol, weight };
         }
         if C::ENCODES && wanted == ELSEWHERE {
@@ -108,7 +108,7 @@ impl Chooser {
         let outcome = self.mixer.code(kernel, coder, contexts, hints, !allowed | wrong, wanted);
         for index in 0..CANDIDATES {
             let (symbol, confidence) = (hints[index].symbol, guesses[index].confidence() as usize);
-            outcome.train(symbol, &mut slot.trust[index][confidence], 8);
+            outcome.train(symbol, &mut slot.trust[index][confidence.saturating_sub(1)], 8);
         }
         match outcome.symbol {
             place @ ..MENU => Ok(slot.menu.at(place)),

@@ -3,10 +3,11 @@
 /// `2^64` over the golden ratio, whose multiples spread best.
 const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
 
-/// A hash of both arguments. Its high bits are the good ones.
+/// A hash of both arguments.
 #[inline(always)]
 pub fn join(hash: u64, value: u64) -> u64 {
-    (hash.rotate_left(26) ^ value).wrapping_mul(SPREAD)
+    let product = u128::from(hash.rotate_left(26) ^ value) * u128::from(SPREAD);
+    product as u64 ^ (product >> 64) as u64
 }
 
 /// Where `hash` belongs in a table whose length is a power of two. When the table doubles, the

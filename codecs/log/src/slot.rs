@@ -50,6 +50,11 @@ pub struct Slot {
     pub menu: Menu,
 }
 
+const _: () = assert!(
+    size_of::<Slot>() == 3 * 64,
+    "the size sets how many slots fit: it is part of the format"
+);
+
 impl Slot {
     /// A slot that has had no value. Clock times start out as differences from the latest.
     pub fn new(is_clock: bool) -> Self {

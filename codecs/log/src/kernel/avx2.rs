@@ -159,8 +159,8 @@ impl Kernel for Avx2 {
                 _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
             let sums = _mm_add_epi32(sums, _mm_shuffle_epi32::<0b01_00_11_10>(sums));
             let sums = _mm_add_epi32(sums, _mm_shuffle_epi32::<0b10_11_00_01>(sums));
-            let scale = (SHARED_OUT << 16) / _mm_cvtsi128_si32(sums) as u32;
-            let shares = _mm256_mulhi_epu16(odds, _mm256_set1_epi16(scale as i16));
+            let scale = (SHARED_OUT << 15) / _mm_cvtsi128_si32(sums) as u32;
+            let shares = _mm256_mulhrs_epi16(odds, _mm256_set1_epi16(scale as i16));
             _mm256_add_epi16(shares, _mm256_set1_epi16(1))
         })
     }

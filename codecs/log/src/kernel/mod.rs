@@ -21,8 +21,8 @@ pub const SYMBOLS: usize = 16;
 pub const TOTAL: u32 = 1 << 15;
 /// A weight of `1 << WEIGHT_FRACTION` doubles a symbol's odds.
 const WEIGHT_FRACTION: u32 = 10;
-/// What is shared out once each symbol has its least share of 1.
-const SHARED_OUT: u32 = TOTAL - SYMBOLS as u32;
+/// What is shared out once each symbol has its least share of 1, and room to be rounded up.
+const SHARED_OUT: u32 = TOTAL - SYMBOLS as u32 * 3 / 2 - 1;
 /// The lane of a [`Row`] that holds its label.
 const LABEL_LANE: usize = SYMBOLS - 1;
 

@@ -65,8 +65,8 @@ impl Kernel for Scalar {
             from_fn(|lane| if excluded >> lane & 1 == 1 { i16::MIN } else { weights[lane] });
         let best = weights.into_iter().fold(i16::MIN, i16::max);
         let odds = weights.map(|weight| halved(best.abs_diff(weight)));
-        let scale = (SHARED_OUT << 16) / odds.iter().sum::<u32>();
-        odds.map(|odds| ((odds * scale) >> 16) as i16 + 1)
+        let scale = (SHARED_OUT << 15) / odds.iter().sum::<u32>();
+        odds.map(|odds| ((odds * scale + (1 << 14)) >> 15) as i16 + 1)
     }
 
     #[inline]
