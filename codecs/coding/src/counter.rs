@@ -1,20 +1,15 @@
 //! An adaptive probability that learns fast at first and then settles.
 
-const COUNT_BITS: u32 = 10;
-const COUNT_MASK: u32 = (1 << COUNT_BITS) - 1;
-/// The highest limit that [`Counter::learn`] takes.
-pub const MAX_COUNT: u32 = COUNT_MASK;
+use crate::logistic::log2;
 
-/// 1 / (count + 1.5), as fractions of 2¹⁶.
-static RATES: [u16; 1 << COUNT_BITS] = {
-    let mut table = [0; _];
-    let mut count = 0;
-    while count < table.len() {
-        table[count] = ((2 << 16) / (2 * count + 3)) as u16;
-        count += 1;
-    }
-    table
-};
+/// How many of a counter's low bits hold its count.
+pub const COUNT_BITS: u32 = 10;
+/// The highest limit that [`Counter::learn`] takes.
+pub const MAX_COUNT: u32 = (1 << COUNT_BITS) - 1;
+/// A probability of a half, in the units of a counter's high bits.
+pub const HALF: i32 = 1 << (31 - COUNT_BITS);
+/// What [`Counter::log_odds`] adds to the chance of either bit, so that neither is ever 0.
+pub const MARGIN: i32 = HALF >> 12;
 
 /// The chance that a bit is true, less a half, in the top 22 bits; below it, how many bits have
 /// been seen. So zeroed memory holds counters that know nothing.
@@ -26,7 +21,7 @@ impl Counter {
     /// A counter that believes `probability`, out of 2¹⁶, as firmly as after `count` bits.
     #[inline]
     pub fn new(probability: u16, count: u32) -> Self {
-        Self((i32::from(probability) - 32768) << 16 | (count & COUNT_MASK) as i32)
+        Self((i32::from(probability) - 32768) << 16 | (count & MAX_COUNT) as i32)
     }
 
     /// The chance of a true bit, out of 2¹⁶. It may be 0.
@@ -35,19 +30,27 @@ impl Counter {
         (self.0 >> 16) as u16 ^ 0x8000
     }
 
+    /// The log-odds of a true bit, to within a tenth of a bit, and at most 13 bits either way.
+    #[inline(always)]
+    pub fn log_odds(self) -> i32 {
+        let lean = self.0 >> COUNT_BITS;
+        log2((HALF + MARGIN + lean) as u64) - log2((HALF + MARGIN - lean) as u64)
+    }
+
     /// How many bits it has learnt from, up to the limit.
     #[inline(always)]
     pub fn count(self) -> u32 {
-        self.0 as u32 & COUNT_MASK
+        self.0 as u32 & MAX_COUNT
     }
 
     /// Moves towards `bit`. It averages the first `limit` bits, and then forgets at that pace.
     #[inline(always)]
     pub fn learn(&mut self, bit: bool, limit: u32) {
-        let target = if bit { (1 << 21) - 1 } else { -(1 << 21) };
-        let gap = i64::from(target - (self.0 >> COUNT_BITS));
-        let step = (gap * i64::from(RATES[self.count() as usize])) >> 16;
-        self.0 = self.0.wrapping_add((step as i32) << COUNT_BITS | i32::from(self.count() < limit));
+        let gap = if bit { HALF - 1 } else { -HALF } - (self.0 >> COUNT_BITS);
+        // About gap / (count + 1.5), in steps that vector units have too.
+        let span = log2(u64::from(2 * self.count() + 3));
+        let step = (gap * (256 - span % 256 / 2)) >> (span / 256 + 7);
+        self.0 = self.0.wrapping_add(step << COUNT_BITS | i32::from(self.count() < limit));
     }
 }
 
@@ -60,6 +63,7 @@ mod tests {
         let mut counter = Counter::default();
         (0..5000).for_each(|step| counter.learn(step % 4 == 0, MAX_COUNT));
         assert!(counter.probability().abs_diff(16384) < 200);
+        assert!((counter.log_odds() + 406).abs() < 26);
         assert_eq!(counter.count(), MAX_COUNT);
     }
 

@@ -1,10 +1,10 @@
-//! Probabilities as log-odds and back, in integers. Log-odds count 256ths of a natural unit.
+//! Logarithms and log-odds in integers. Both count 256ths of a bit.
 
 /// The largest log-odds. [`squash`] turns them into all but one 65536th.
-pub const MAX_LOG_ODDS: i32 = 2815;
+pub const MAX_LOG_ODDS: i32 = 4095;
 
-/// e^(−1/256), as a fraction of 2³².
-const STEP: u64 = 4_278_222_805;
+/// 2^(−1/256), as a fraction of 2³².
+const STEP: u64 = 4_283_353_945;
 
 static SQUASH: [u16; 2 * MAX_LOG_ODDS as usize + 1] = {
     let mut table = [0; _];
@@ -19,29 +19,23 @@ static SQUASH: [u16; 2 * MAX_LOG_ODDS as usize + 1] = {
     table
 };
 
-static STRETCH: [i16; 4096] = {
-    let mut table = [0; _];
-    let (mut index, mut step) = (0, 0);
-    while index < table.len() {
-        while (SQUASH[step] as usize) < 16 * index + 8 {
-            step += 1;
-        }
-        table[index] = step as i16 - MAX_LOG_ODDS as i16;
-        index += 1;
-    }
-    table
-};
-
 /// The probability, out of 2¹⁶ and never 0, that has these log-odds.
 #[inline(always)]
 pub fn squash(log_odds: i32) -> u32 {
     SQUASH[(log_odds.clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS) + MAX_LOG_ODDS) as usize].into()
 }
 
-/// The log-odds of a probability out of 2¹⁶, of which the top 12 bits count.
+/// The binary logarithm in 256ths, taken as straight between powers of two. `value` is not 0.
 #[inline(always)]
-pub fn stretch(probability: u16) -> i32 {
-    STRETCH[usize::from(probability >> 4)].into()
+pub fn log2(value: u64) -> i32 {
+    (value.ilog2() << 8) as i32 + i32::from((value << value.leading_zeros() >> 55) as u8)
+}
+
+/// [`log2`] with the curve between powers of two put back.
+#[inline(always)]
+pub fn fine_log2(value: u32) -> i32 {
+    let log = log2(value.into());
+    log + ((log % 256 * (256 - log % 256) * 89) >> 16)
 }
 
 #[cfg(test)]
@@ -50,17 +44,26 @@ mod tests {
 
     #[test]
     fn squash_follows_the_logistic_curve_and_is_never_certain() {
-        for log_odds in -4000..4000 {
-            let exact = 65536.0 / (1.0 + f64::exp(f64::from(-log_odds) / 256.0));
+        for log_odds in -5000..5000 {
+            let exact = 65536.0 / (1.0 + f64::exp2(f64::from(-log_odds) / 256.0));
             assert!((f64::from(squash(log_odds)) - exact).abs() < 2.0, "{log_odds}");
             assert!((1..65536).contains(&squash(log_odds)));
         }
     }
 
     #[test]
-    fn stretch_undoes_squash() {
-        for probability in 0..=u16::MAX {
-            assert!(squash(stretch(probability)).abs_diff(probability.into()) <= 72);
+    fn fine_log2_is_within_a_fiftieth_of_a_bit() {
+        for value in 1..=65536 {
+            let error = f64::from(value).log2() - f64::from(fine_log2(value)) / 256.0;
+            assert!(error.abs() < 0.02, "{value}");
+        }
+    }
+
+    #[test]
+    fn log2_is_at_most_a_tenth_of_a_bit_low() {
+        for value in (1..5000).chain([1 << 40, u64::MAX]) {
+            let error = (value as f64).log2() - f64::from(log2(value)) / 256.0;
+            assert!((0.0..0.1).contains(&error), "{value}");
         }
     }
 }

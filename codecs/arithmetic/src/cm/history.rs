@@ -3,7 +3,8 @@
 use bitwell_codec_api::Result;
 use memmap2::MmapMut;
 
-use super::kernel::{Kernel, Lanes};
+use super::hash::join;
+use super::kernel::{self, Kernel, Lanes};
 use super::table::reserve;
 
 /// The ring's last bytes are repeated before its start, so that any window is in one piece.
@@ -20,8 +21,13 @@ pub struct History {
 #[derive(Clone, Copy, Default)]
 pub struct Echo {
     pub byte: u8,
-    /// How well the copy has done so far: below 32, and 0 if there is no copy.
+    /// How well the copy has done so far: at most 32, and 0 if there is no copy.
     pub grade: u8,
+}
+
+impl Echo {
+    /// The least grade of a copy that has been right for a while, or since its token began.
+    pub const TRUSTED: u8 = 17;
 }
 
 impl History {
@@ -48,19 +54,31 @@ impl History {
         self.bytes[WINDOW + (position & self.mask) as usize]
     }
 
-    /// A hash of the present word and the one before.
+    /// Starts fetching the window that ends at `end`.
     #[inline(always)]
-    pub fn words(&self, kernel: impl Kernel) -> u64 {
+    pub fn prefetch(&self, end: u32) {
+        kernel::prefetch(self.window(end).as_ptr());
+        kernel::prefetch(self.window(end).as_ptr_range().end);
+    }
+
+    /// A hash of the present word, whatever its case, and one of it with the word before.
+    #[inline(always)]
+    pub fn words(&self, kernel: impl Kernel) -> [u64; 2] {
         let window = self.window(self.position);
         let letters = kernel.within(window, b'a', b'z')
             | kernel.within(window, b'A', b'Z')
             | kernel.within(window, 128, 255);
-        let mut len = letters.leading_ones();
+        let word = letters.leading_ones();
+        let mut len = word;
         len += letters.unbounded_shl(len).leading_zeros();
         len += letters.unbounded_shl(len).leading_ones();
-        let last =
-            u128::from_be_bytes(*window.last_chunk().unwrap()) & !u128::MAX.unbounded_shl(8 * len);
-        super::hash::join(super::hash::join(0, (last >> 64) as u64), last as u64)
+        let lower_case = u128::from_be_bytes(bytemuck::cast::<_, [[u8; 16]; 2]>(*window)[1])
+            | u128::from_be_bytes([0x20; 16]);
+        let hash = |len: u32| {
+            let last = lower_case & !u128::MAX.unbounded_shl(8 * len);
+            join(join(0, (last >> 64) as u64), last as u64)
+        };
+        [hash(word), hash(len)]
     }
 
     /// Which of the 32 bytes before `position` equal the latest 32. The top bit is the last byte's.

@@ -1,8 +1,10 @@
-//! Where the next byte stands in its line, and the contexts that follow from that.
+//! Where the next byte stands in its line.
+//!
+//! A line is tokens between separators. A token that holds a digit or names something is a
+//! *value*. The line so far with its values masked is its *skeleton*, which names the present
+//! *field*; a whole line's skeleton is its *template*.
 
 use super::hash::join;
-
-pub const CONTEXTS: usize = 22;
 
 static SEPARATORS: [bool; 256] = {
     let mut table = [false; 256];
@@ -15,63 +17,75 @@ static SEPARATORS: [bool; 256] = {
     table
 };
 
+/// What each piece of the skeleton takes of [`Line::local`], so that three fit.
+const PIECE_BITS: u32 = 21;
+/// The most bytes on one trail.
+pub const TRAIL_LEN: usize = 16;
+
+/// The token so far.
 #[derive(Clone, Copy, Default)]
 pub struct Token {
+    /// 0 while it is empty.
     pub hash: u64,
     /// Its hash with each run of digits masked.
     pub form: u64,
     pub start: u32,
     pub has_digit: bool,
-    /// It holds a time or a fraction.
+    /// It holds a time or a decimal fraction, and so names nothing.
     pub measures: bool,
-    /// Some byte did not take the shortcut.
-    pub mixed: bool,
+    /// Some byte did not take a shortcut.
+    pub studied: bool,
     /// Some byte was not the first guess.
-    pub surprised: bool,
+    surprised: bool,
 }
 
+/// Hashes, unless said otherwise.
 #[derive(Default)]
 pub struct Line {
+    /// The last eight bytes themselves, the latest lowest.
     pub last_bytes: u64,
     pub token: Token,
-    /// The line's tokens so far, values masked.
     pub skeleton: u64,
-    /// The skeleton's last few pieces.
+    /// The skeleton's last three pieces.
     pub local: u64,
-    /// How many gaps the line has had, and the separators since the last token.
+    /// The skeleton with the token so far.
+    pub field: u64,
+    /// The skeleton's last pieces with the token so far.
+    pub local_field: u64,
+    /// Those two, one byte ago.
+    pub previous_fields: [u64; 2],
+    /// How many gaps of spaces the line has had, with the separators since the last token.
     pub column: u64,
     gaps: u64,
-    /// The line so far.
-    whole: u64,
+    /// The last two values.
     pub values: [u64; 2],
+    /// The last token that was hard to guess and measures nothing.
     pub surprise: u64,
+    /// The last two lines' templates.
     pub templates: [u64; 2],
-    /// The line's first key, or 0.
+    /// The line's first value that names something met before, such as a client or a thread, or 0.
     pub key: u64,
-    pub last_key: u64,
     /// The template of the last line that had that key.
     pub key_template: u64,
     pub previous_key: u64,
-    pub misses: u32,
-    pub field: u64,
+    /// The last byte that was guessed at was not the first guess.
+    pub after_miss: bool,
+    /// The field at which the present trail began: after a value, or a trail's length ago.
     pub trail: u64,
-    pub trail_len: u8,
+    /// How many bytes ago that was.
+    pub trail_len: usize,
 }
 
 impl Line {
     #[inline(always)]
-    pub fn ends_token(&self, byte: u8) -> bool {
+    pub fn ends_token(byte: u8) -> bool {
         SEPARATORS[usize::from(byte)]
     }
 
     #[inline(always)]
-    pub fn push(&mut self, byte: u8) {
-        self.last_bytes = self.last_bytes << 8 | u64::from(byte);
-        self.field = join(self.skeleton, self.token.hash);
-        self.trail_len += 1;
-        if self.trail_len >= 16 {
-            (self.trail, self.trail_len) = (self.field, 0);
-        }
+    pub fn note_guess(&mut self, right: bool) {
+        self.after_miss = !right;
+        self.token.surprised |= !right;
     }
 
     #[inline(always)]
@@ -91,73 +105,37 @@ impl Line {
             std::mem::replace(&mut self.token, Token { start: position, ..Token::default() });
         let piece = join(if is_value { 1 } else { token.hash }, separator.into());
         self.skeleton = join(self.skeleton, piece);
-        self.local = self.local << 16 | piece >> (64 - 16);
-        if is_value || separator == b'\n' {
-            self.trail_len = 16;
-        }
+        self.local = self.local << PIECE_BITS | piece >> (64 - PIECE_BITS);
         if is_value {
             self.values = [token.hash, self.values[0]];
+            self.trail_len = TRAIL_LEN;
         }
         if token.surprised && token.hash != 0 && !token.measures {
             self.surprise = token.hash;
         }
-        self.gaps += u64::from(separator == b' ' && self.last_bytes as u8 != b' ');
-        self.column = join(
-            self.gaps,
-            if token.hash == 0 { (self.last_bytes & 255) << 8 } else { 0 } | u64::from(separator),
-        );
+        let last_byte = self.last_bytes as u8;
+        self.gaps += u64::from(separator == b' ' && last_byte != b' ');
+        let separator_before = if token.hash == 0 { last_byte } else { 0 };
+        self.column = join(self.gaps, u16::from_be_bytes([separator_before, separator]).into());
         if separator == b'\n' {
             self.templates = [self.skeleton, self.templates[0]];
             self.previous_key = self.key;
-            (self.skeleton, self.whole, self.gaps, self.column, self.local) = (0, 0, 0, 0, 0);
+            self.trail_len = TRAIL_LEN;
+            (self.skeleton, self.local, self.column, self.gaps) = (0, 0, 0, 0);
             (self.key, self.key_template) = (0, 0);
         }
     }
 
+    /// Moves past `byte`, once it has extended or ended the token.
     #[inline(always)]
-    pub fn shortcuts(&self) -> [u64; 2] {
-        [self.field, join(!self.local, self.token.hash)]
-    }
-
-    #[inline(always)]
-    pub fn contexts(
-        &self,
-        last_value: u64,
-        aligned: u64,
-        pace: u64,
-        place: u64,
-        words: u64,
-    ) -> [u64; CONTEXTS] {
-        let token = self.token.hash;
-        let [field, local] = self.shortcuts();
-        let column = join(self.column, token);
-        let mut contexts = [
-            self.last_bytes & 0xFF,
-            self.last_bytes & 0xFFFF,
-            self.last_bytes & 0xFF_FFFF,
-            self.last_bytes & 0xFFFF_FFFF,
-            self.last_bytes & 0xFFFF_FFFF_FFFF,
-            words,
-            token,
-            field,
-            local,
-            column,
-            join(local, self.values[0]),
-            join(join(local, self.values[0]), self.values[1]),
-            join(field, self.templates[0]),
-            join(join(field, self.templates[0]), self.templates[1]),
-            if self.key == 0 { join(field, self.previous_key) } else { join(column, self.key) },
-            join(field, self.key_template),
-            join(column, self.surprise),
-            join(field, last_value),
-            join(join(self.local, self.token.form), aligned),
-            join(join(field, pace), self.templates[0]),
-            join(join(self.skeleton, self.token.form), place),
-            join(local, self.last_key),
-        ];
-        for (index, context) in contexts.iter_mut().enumerate() {
-            *context = join(join(0, index as u64), *context);
+    pub fn push(&mut self, byte: u8) {
+        self.last_bytes = self.last_bytes << 8 | u64::from(byte);
+        self.previous_fields = [self.field, self.local_field];
+        self.field = join(self.skeleton, self.token.hash);
+        self.local_field = join(!self.local, self.token.hash);
+        self.trail_len += 1;
+        if self.trail_len >= TRAIL_LEN {
+            (self.trail, self.trail_len) = (self.field, 0);
         }
-        contexts
     }
 }

@@ -1,33 +1,61 @@
-//! Copies from the latest place where the last few bytes, or the last many, came before.
+//! Copies from an earlier place where the same last few bytes came.
+//!
+//! One copy keeps to the longest match found, and outlives a mismatch until a longer one turns up.
+//! The other follows the latest match of middling length.
 
 use bitwell_codec_api::Result;
 
-use super::hash::join;
+use super::hash::{self, join};
 use super::history::{Echo, History};
 use super::kernel::Kernel;
 use super::table::Table;
 
+/// How many copies there are.
 pub const MATCHES: usize = 2;
+const LONGEST: usize = 0;
+const LATEST: usize = 1;
+/// A place is remembered under its last 5, 12 and 24 bytes.
+const KEYS: usize = 3;
+const SHORTEST_MATCH: u32 = 5;
+/// Match lengths up to 32, in 8 classes.
+const LEN_CLASSES: [u8; 33] = [
+    0, 1, 1, 2, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6,
+    7,
+];
 
 pub struct Matches {
-    positions: Table<u32>,
+    /// A table for each key, so that the short ones do not crowd out the long.
+    positions: [Table<u32>; KEYS],
+    keys: [u64; KEYS],
+    /// Where each key last came.
+    candidates: [u32; KEYS],
     distances: [u32; MATCHES],
-    keys: [u64; 3],
 }
 
 impl Matches {
-    pub fn new(bytes: usize) -> Result<Self> {
-        Ok(Self { positions: Table::new(bytes)?, distances: [1; MATCHES], keys: [0; 3] })
+    pub fn new(short_bytes: usize, long_bytes: usize) -> Result<Self> {
+        let positions =
+            [Table::new(short_bytes)?, Table::new(short_bytes)?, Table::new(long_bytes)?];
+        Ok(Self { positions, keys: [0; _], candidates: [0; _], distances: [1; _] })
     }
 
     pub fn grow(&mut self, shrink: u32) {
-        self.positions.grow(shrink);
+        self.positions.iter_mut().for_each(|table| table.grow(shrink));
     }
 
     pub fn held(&self) -> usize {
-        self.positions.held()
+        self.positions.iter().map(Table::held).sum()
     }
 
+    /// The longest match as it stands, with no search. Its grade is below 6.
+    #[inline(always)]
+    pub fn present(&self, kernel: impl Kernel, history: &History) -> Echo {
+        let position = history.position.wrapping_sub(self.distances[LONGEST]);
+        let len = history.agreement(kernel, position).leading_ones();
+        Echo { byte: history.at(position), grade: (2 * (len / 2 + len.min(1)) + 1).ilog2() as u8 }
+    }
+
+    /// The first step of a search: names the keys, and starts fetching their entries.
     #[inline(always)]
     pub fn aim(&mut self, history: &History) {
         let [_, third, second, last]: [u64; 4] = bytemuck::cast(*history.window(history.position));
@@ -37,59 +65,49 @@ impl Matches {
             join(join(2, last), second >> 32),
             join(join(join(3, last), second), third),
         ];
-        for key in self.keys {
-            self.positions.prefetch(key);
+        // Most long keys are dropped, so that those kept last for a whole run.
+        if !hash::check(self.keys[2]).is_multiple_of(4) {
+            self.keys[2] = 0;
+        }
+        for (table, key) in self.positions.iter().zip(self.keys) {
+            table.prefetch(key);
         }
     }
 
+    /// The second step: swaps this place for the keys' last ones, and starts fetching those.
     #[inline(always)]
-    pub fn present(&self, kernel: impl Kernel, history: &History) -> Echo {
-        let position = history.position.wrapping_sub(self.distances[0]);
-        let len = history.agreement(kernel, position).leading_ones();
-        Echo {
-            byte: history.at(position),
-            grade: (len / 2 + u32::from(len > 0)).checked_ilog2().map_or(0, |l| l + 1) as u8,
+    pub fn nominate(&mut self, history: &History) {
+        for ((candidate, table), key) in
+            self.candidates.iter_mut().zip(&mut self.positions).zip(self.keys)
+        {
+            *candidate = std::mem::replace(table.at_mut(key), history.position);
+            history.prefetch(*candidate);
         }
     }
 
+    /// The last step: takes up the candidates that match well.
     #[inline(always)]
     pub fn echoes(&mut self, kernel: impl Kernel, history: &History) -> [Echo; MATCHES] {
         let now = history.position;
-        let mut agreements = [0; MATCHES];
-        for index in 0..MATCHES {
-            agreements[index] = history.agreement(kernel, now.wrapping_sub(self.distances[index]));
-        }
-        for (index, key) in self.keys.into_iter().enumerate() {
-            let earlier = std::mem::replace(self.positions.at_mut(key), now);
-            if earlier == 0 {
-                continue;
+        let mut longest =
+            history.agreement(kernel, now.wrapping_sub(self.distances[LONGEST])).leading_ones();
+        for (key, candidate) in self.candidates.into_iter().enumerate() {
+            let len = history.agreement(kernel, candidate).leading_ones();
+            if len >= SHORTEST_MATCH && len > longest {
+                (self.distances[LONGEST], longest) = (now.wrapping_sub(candidate), len);
             }
-            let agreement = history.agreement(kernel, earlier);
-            let len = agreement.leading_ones();
-            if len >= 5 && len > agreements[0].leading_ones() {
-                (self.distances[0], agreements[0]) = (now.wrapping_sub(earlier), agreement);
-            }
-            if index == 1 && len >= 5 {
-                (self.distances[1], agreements[1]) = (now.wrapping_sub(earlier), agreement);
+            if len >= SHORTEST_MATCH && key == LATEST {
+                self.distances[LATEST] = now.wrapping_sub(candidate);
             }
         }
         let mut echoes = [Echo::default(); MATCHES];
-        for index in 0..MATCHES {
-            let (len, misses) = (agreements[index].leading_ones(), agreements[index].count_zeros());
-            let len_grade =
-                [0, 1, 1, 2, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 5, 6][len.min(16) as usize];
-            let grade = if len == 32 {
-                29 + u8::from(
-                    history.agreement(kernel, now.wrapping_sub(self.distances[index])) == 0,
-                )
-            } else {
-                1 + len_grade * 4
-                    + u8::from(misses < 3)
-                    + u8::from(misses < 8)
-                    + u8::from(misses < 16)
-            };
-            echoes[index] =
-                Echo { byte: history.at(now.wrapping_sub(self.distances[index])), grade };
+        for (echo, distance) in echoes.iter_mut().zip(self.distances) {
+            let position = now.wrapping_sub(distance);
+            let agreement = history.agreement(kernel, position);
+            let misses = agreement.count_zeros();
+            let record = u8::from(misses < 3) + u8::from(misses < 8) + u8::from(misses < 16);
+            let grade = 1 + LEN_CLASSES[agreement.leading_ones() as usize] * 4 + record;
+            *echo = Echo { byte: history.at(position), grade };
         }
         echoes
     }

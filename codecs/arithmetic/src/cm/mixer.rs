@@ -1,60 +1,69 @@
-//! A two-layer network that turns many log-odds into one probability, and learns as it goes.
+//! A two-layer network that turns many log-odds into one, and learns as it goes.
 //!
 //! The first layer has several sets of weights, each chosen by a context of its own. Weights met
-//! for the first time start as a copy of the first set's, which is the most general.
+//! for the first time start as a copy of the first set's, which is the most general. The second
+//! layer blends the sets' verdicts.
 
 use bitwell_coding::logistic::{MAX_LOG_ODDS, squash};
+use bytemuck::{Pod, Zeroable};
 
 use super::hash;
-use super::kernel::Kernel;
-use super::predictor::INPUTS;
+use super::kernel::{Eight, Kernel};
+use super::predictor::Inputs;
+use super::question::{KINDS, Kind};
 
-/// How many sets of weights judge each bit.
-pub const SETS: usize = 6;
+/// How many sets of weights judge each answer.
+pub const SETS: usize = 5;
+/// How many vectors of inputs there are, and how many of them every question has.
+const VECTORS: usize = size_of::<Inputs>() / size_of::<Eight>();
+const COMMON_VECTORS: usize = VECTORS - 2;
 /// How many choices of weights each set keeps.
 const CHOICES: usize = 1024;
 /// A weight of 1. The top half of a weight multiplies; the rest gathers small steps.
 const UNIT_BITS: u32 = 28;
 const BLEND_UNIT_BITS: u32 = 16;
-pub const BLENDS: usize = 64;
 
-#[repr(align(32))]
-pub struct Inputs(pub [i16; INPUTS]);
-
-#[derive(Clone, Copy)]
-#[repr(align(32))]
-pub struct Weights(pub [i32; INPUTS]);
+/// One number for each input.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Row(pub [Eight; VECTORS]);
 
 #[derive(Clone, Copy, Default)]
 struct Choice {
     check: u16,
-    /// One more than its weights' index, or 0 if it has none yet.
+    /// Its weights' index, or 0 if it has none yet.
     place: u16,
+    /// How many times they have been trained.
     steps: u16,
 }
 
 pub struct Mixer {
-    pub inputs: Inputs,
     choices: Box<[[Choice; CHOICES]; SETS]>,
-    weights: Vec<Weights>,
-    blends: [[i32; SETS]; BLENDS],
+    /// The first row is where all weights start.
+    weights: Vec<Row>,
+    blends: [[i32; SETS]; KINDS],
+    latest: Mix,
+}
+
+/// What learning needs to know of a mix.
+#[derive(Default)]
+struct Mix {
     chosen: [usize; SETS],
-    places: [usize; SETS],
     verdicts: [i32; SETS],
     blend: usize,
+    has_bases: bool,
+    log_odds: i32,
 }
 
 impl Mixer {
     pub fn new() -> Self {
+        let mut weights = Vec::with_capacity(1 + SETS * CHOICES);
+        weights.push(Row([[(1 << UNIT_BITS) / 24; _]; _]));
         Self {
-            inputs: Inputs([0; INPUTS]),
-            choices: Box::new([[Choice::default(); CHOICES]; SETS]),
-            weights: vec![Weights([(1 << UNIT_BITS) / 20; INPUTS])],
-            blends: [[(1 << BLEND_UNIT_BITS) / SETS as i32; SETS]; BLENDS],
-            chosen: [0; SETS],
-            places: [0; SETS],
-            verdicts: [0; SETS],
-            blend: 0,
+            choices: Box::new([[Choice::default(); _]; _]),
+            weights,
+            blends: [[(1 << BLEND_UNIT_BITS) / SETS as i32; _]; _],
+            latest: Mix::default(),
         }
     }
 
@@ -62,53 +71,77 @@ impl Mixer {
         size_of_val(&*self.choices) + size_of_val(&self.weights[..])
     }
 
-    /// The log-odds of a true bit, given the inputs.
+    /// The log-odds of a yes.
     #[inline(always)]
-    pub fn mix(&mut self, kernel: impl Kernel, contexts: [u64; SETS], blend: usize) -> i32 {
-        for set in 0..SETS {
-            self.chosen[set] = (contexts[set] >> 54) as usize % CHOICES;
-            if self.choices[set][self.chosen[set]].check != hash::check(contexts[set]) {
-                self.start_choice(set, hash::check(contexts[set]));
+    pub fn mix(
+        &mut self,
+        kernel: impl Kernel,
+        inputs: &Row,
+        has_bases: bool,
+        contexts: [u64; SETS],
+        kind: Kind,
+    ) -> i32 {
+        for (set, context) in contexts.into_iter().enumerate() {
+            self.latest.chosen[set] = (context >> (64 - CHOICES.ilog2())) as usize;
+            if self.choice(set).check != hash::check(context) {
+                self.start_choice(set, hash::check(context));
             }
-            self.places[set] = self.choices[set][self.chosen[set]].place.into();
         }
-        let mut weights = [&self.weights[0]; SETS];
-        for set in 0..SETS {
-            weights[set] = &self.weights[self.places[set]];
+        let mut rows = [inputs; SETS];
+        for (set, row) in rows.iter_mut().enumerate() {
+            *row = &self.weights[usize::from(self.choice(set).place)];
         }
-        let sums = kernel.dot(&self.inputs, weights);
-        self.blend = blend % BLENDS;
-        let mut sum = 0;
-        for set in 0..SETS {
-            self.verdicts[set] = (sums[set] >> (UNIT_BITS - 16)).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS);
-            sum += i64::from(self.verdicts[set]) * i64::from(self.blends[self.blend][set]);
+        let sums = if has_bases {
+            kernel.dot::<VECTORS>(inputs, rows)
+        } else {
+            kernel.dot::<COMMON_VECTORS>(inputs, rows)
+        };
+        let mix = &mut self.latest;
+        let mut total = 0;
+        for (set, sum) in sums.into_iter().enumerate() {
+            mix.verdicts[set] = (sum >> (UNIT_BITS - 16)).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS);
+            total += i64::from(mix.verdicts[set]) * i64::from(self.blends[kind as usize][set]);
         }
-        (sum >> BLEND_UNIT_BITS) as i32
+        (mix.blend, mix.has_bases) = (kind as usize, has_bases);
+        mix.log_odds = (total >> BLEND_UNIT_BITS) as i32;
+        mix.log_odds
     }
 
+    /// Learns the answer to the latest mix, which had these inputs.
     #[inline(always)]
-    pub fn learn(&mut self, kernel: impl Kernel, probability: u32, bit: bool) {
-        let target = i32::from(bit) << 16;
-        let error = target - probability as i32;
-        if error.abs() < 64 {
+    pub fn learn(&mut self, kernel: impl Kernel, inputs: &Row, answer: bool) {
+        let mix = &self.latest;
+        let miss = |log_odds| (i32::from(answer) << 16) - squash(log_odds) as i32;
+        let error = miss(mix.log_odds);
+        if error.abs() < 300 {
             return;
         }
         for set in 0..SETS {
-            let weight = &mut self.blends[self.blend][set];
-            *weight =
-                weight.wrapping_add((self.verdicts[set] * (error >> 2) / 64 * 8 + (1 << 12)) >> 13);
-            let choice = &mut self.choices[set][self.chosen[set]];
-            let rate = 24 + 100 * 256 / (256 + i32::from(choice.steps));
+            let blend = &mut self.blends[mix.blend][set];
+            *blend =
+                blend.wrapping_add((mix.verdicts[set] * (error >> 2) / 64 * 10 + (1 << 12)) >> 13);
+            let choice = &mut self.choices[set][mix.chosen[set] % CHOICES];
+            let rate = 28 + 120 * 1500 / (1500 + i32::from(choice.steps));
             choice.steps = choice.steps.saturating_add(1);
-            let error = ((target - squash(self.verdicts[set]) as i32) * rate + 512) >> 10;
-            kernel.train(&self.inputs, &mut self.weights[self.places[set]], error as i16);
+            let step = ((miss(mix.verdicts[set]) * rate + 512) >> 10) as i16;
+            let row = &mut self.weights[usize::from(choice.place)];
+            if mix.has_bases {
+                kernel.train::<VECTORS>(inputs, row, step);
+            } else {
+                kernel.train::<COMMON_VECTORS>(inputs, row, step);
+            }
         }
+    }
+
+    #[inline(always)]
+    fn choice(&self, set: usize) -> Choice {
+        self.choices[set][self.latest.chosen[set] % CHOICES]
     }
 
     #[cold]
     fn start_choice(&mut self, set: usize, check: u16) {
-        let general = self.weights[self.places[0]];
-        let choice = &mut self.choices[set][self.chosen[set]];
+        let general = self.weights[usize::from(self.choice(0).place)];
+        let choice = &mut self.choices[set][self.latest.chosen[set]];
         if choice.place == 0 {
             choice.place = self.weights.len() as u16;
             self.weights.push(general);

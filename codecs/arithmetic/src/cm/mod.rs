@@ -1,19 +1,37 @@
-//! The `cm` codec: many contexts, mixed into the arithmetic coder.
+//! The `cm` codec: many predictions of each byte, mixed into the arithmetic coder.
+//!
+//! A byte is coded in the first of these ways that applies:
+//!
+//! 1. [`shortcut`]: one flag, for a byte that is all but certain.
+//! 2. [`noise`]: one of the bytes seen at a place where mixing has not paid.
+//! 3. [`inquiry`]: yes-or-no questions, each predicted from what followed twelve [`contexts`], from
+//!    copies of earlier [`matches`] and [`fields`], and from the distance to earlier [`numbers`].
+//!    The [`mixer`] weighs those predictions.
+//!
+//! A payload is the range coder's output for all those decisions, with no header. Every constant,
+//! hash and table size is part of the format. What the model makes of a line only shapes
+//! probabilities, so a misreading costs bits and cannot change a byte.
 
-#![allow(clippy::needless_range_loop, clippy::too_many_arguments, clippy::if_same_then_else)]
-
+mod contexts;
 mod deltas;
+mod digits;
 mod fields;
+mod guess;
 mod hash;
 mod history;
+mod inquiry;
 mod kernel;
 mod line;
+mod maps;
 mod matches;
 mod mixer;
 mod model;
+mod noise;
 mod number;
 mod numbers;
+mod panel;
 mod predictor;
+mod question;
 mod shortcut;
 mod successors;
 mod table;
@@ -64,6 +82,13 @@ impl Encoder for Box<Model> {
 }
 
 impl Decoder for Box<Model> {
+    const LEARNS: bool = true;
+
+    fn learn(&mut self, block: &[u8]) -> Result<()> {
+        kernel::code_block(self, &mut RangeEncoder::new(&mut []), block, &mut []);
+        Ok(())
+    }
+
     fn decode(&mut self, payload: &[u8], block: &mut [u8]) -> Result<()> {
         kernel::code_block(self, &mut RangeDecoder::new(payload), &[], block);
         Ok(())

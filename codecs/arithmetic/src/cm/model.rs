@@ -3,21 +3,32 @@
 use bitwell_codec_api::Result;
 use bitwell_coding::range::Coder;
 
+use super::contexts::{self, Clues};
 use super::fields::Fields;
 use super::hash::join;
 use super::history::History;
+use super::inquiry::Inquiry;
 use super::kernel::Kernel;
 use super::line::Line;
 use super::matches::{MATCHES, Matches};
+use super::noise::Noise;
 use super::numbers::Numbers;
-use super::predictor::{Kind, Predictor, Question, Situation};
-use super::shortcut::Shortcut;
+use super::predictor::{Predictor, Situation};
+use super::shortcut::{Hunch, Offer, Shortcut};
 use super::successors::Successors;
 
+/// Tables grow with the run, and are full once the budget is less than twice this many times its
+/// length.
+const BUDGET_PER_BYTE: usize = 128;
+/// A byte that cost fewer 256ths of a bit than this is not worth room in new contexts.
+const NO_NEWS: i32 = 4;
+
+/// All that an encoder or a decoder has learnt from its run.
 pub struct Model {
     history: History,
     line: Line,
     shortcut: Shortcut,
+    noise: Noise,
     successors: Successors,
     matches: Matches,
     fields: Fields,
@@ -27,25 +38,28 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(memory: usize) -> Result<Self> {
+    /// The tables take up to 84% of `memory`. At its least, the rest still holds the mixer.
+    pub(super) fn new(memory: usize) -> Result<Self> {
         let budget = 1 << memory.ilog2();
         Ok(Self {
             history: History::new(budget / 4)?,
             line: Line::default(),
-            shortcut: Shortcut::new(budget / 64)?,
-            successors: Successors::new(budget / 4)?,
-            matches: Matches::new(budget / 16)?,
-            fields: Fields::new(budget / 64)?,
-            numbers: Numbers::new(budget / 32)?,
+            shortcut: Shortcut::new(budget / 64, budget / 128)?,
+            noise: Noise::new(budget / 256)?,
+            successors: Successors::new(budget / 4, budget / 8)?,
+            matches: Matches::new(budget / 64, budget / 32)?,
+            fields: Fields::new(budget / 64, budget / 64)?,
+            numbers: Numbers::new(budget / 32, budget / 32)?,
             predictor: Predictor::new(budget / 32)?,
             budget,
         })
     }
 
-    pub fn held(&self) -> usize {
+    pub(super) fn held(&self) -> usize {
         size_of::<Self>()
             + self.history.held()
             + self.shortcut.held()
+            + self.noise.held()
             + self.successors.held()
             + self.matches.held()
             + self.fields.held()
@@ -55,7 +69,7 @@ impl Model {
 
     /// Encodes `input`, or decodes into `output`.
     #[inline(always)]
-    pub fn code_block<C: Coder>(
+    pub(super) fn code_block<C: Coder>(
         &mut self,
         kernel: impl Kernel,
         coder: &mut C,
@@ -63,14 +77,7 @@ impl Model {
         output: &mut [u8],
     ) {
         let len = if C::ENCODES { input.len() } else { output.len() };
-        let shrink =
-            (self.budget / 128 / (self.history.position as usize + len + 1)).max(1).ilog2();
-        self.shortcut.grow(shrink);
-        self.successors.grow(shrink);
-        self.matches.grow(shrink);
-        self.fields.grow(shrink);
-        self.numbers.grow(shrink);
-        self.predictor.grow(shrink);
+        self.make_room(len);
         for index in 0..len {
             let byte = self.code_byte(kernel, coder, if C::ENCODES { input[index] } else { 0 });
             self.advance(byte);
@@ -80,178 +87,100 @@ impl Model {
         }
     }
 
+    fn make_room(&mut self, block_len: usize) {
+        let run_len = self.history.position as usize + block_len;
+        let shrink = (self.budget / BUDGET_PER_BYTE / run_len.max(1)).max(1).ilog2();
+        self.shortcut.grow(shrink);
+        self.noise.grow(shrink);
+        self.successors.grow(shrink);
+        self.matches.grow(shrink);
+        self.fields.grow(shrink);
+        self.numbers.grow(shrink);
+        self.predictor.grow(shrink);
+    }
+
+    /// Tries each way to code a byte, the cheapest first.
     #[inline(always)]
     fn code_byte(&mut self, kernel: impl Kernel, coder: &mut impl Coder, byte: u8) -> u8 {
-        let mut ruled_out = match self.shortcut.follow_trail(coder, &self.line, byte) {
-            Some((byte, true)) => return byte,
-            Some((byte, false)) => Some(byte),
-            None => None,
-        };
-        let hunch = self.shortcut.hunch(&self.line, self.matches.present(kernel, &self.history));
-        if ruled_out.is_none() && i32::from(hunch.probability) > 65536 - 500 {
-            let hit = coder.bit(hunch.probability.into(), byte == hunch.byte);
-            if hit {
-                self.shortcut.learn(&self.line, hunch, hunch.byte);
-                self.line.misses <<= 1;
-                return hunch.byte;
-            }
-            ruled_out = Some(hunch.byte);
+        let mut offer = self.shortcut.offer_trail(coder, &self.line, byte);
+        if let Offer::Taken(byte) = offer {
+            return byte;
         }
-        let mut situation = self.survey(kernel);
-        situation.hunch = (hunch.byte, hunch.probability);
-        let byte = self.identify(kernel, coder, &mut situation, ruled_out, byte);
-        self.successors.learn(kernel, byte, self.history.position, situation.expected);
-        self.shortcut.learn(&self.line, hunch, byte);
-        byte
+        let hunch = self.shortcut.hunch(&self.line, self.matches.present(kernel, &self.history));
+        if offer == Offer::None {
+            offer = hunch.offer(coder, byte);
+        }
+        if let Offer::Taken(byte) = offer {
+            self.shortcut.learn(&self.line, hunch, byte);
+            self.line.note_guess(true);
+            return byte;
+        }
+        if !std::mem::replace(&mut self.line.token.studied, true) {
+            self.fields.open_token(&self.line);
+        }
+        let offset = self.history.position.wrapping_sub(self.line.token.start);
+        let place = join(self.line.skeleton, offset.into());
+        if let Some(byte) = self.noise.code(coder, place, byte) {
+            self.line.note_guess(false);
+            return byte;
+        }
+        let mut situation = self.survey(kernel, hunch);
+        let inquiry = Inquiry {
+            predictor: &mut self.predictor,
+            numbers: &mut self.numbers,
+            recall: &mut self.successors.recall,
+            situation: &mut situation,
+            line: &self.line,
+        };
+        let finding = inquiry.conduct(kernel, coder, offer, byte);
+        self.line.note_guess(finding.at_first_guess);
+        self.successors.learn(kernel, finding.byte, self.history.position, finding.cost >= NO_NEWS);
+        self.shortcut.learn(&self.line, hunch, finding.byte);
+        self.noise.learn(place, finding.byte, finding.cost);
+        finding.byte
     }
 
+    /// Gathers the evidence on the next byte. The steps of the slow look-ups take turns, so that
+    /// each works while the others wait for memory.
     #[inline(always)]
-    fn survey(&mut self, kernel: impl Kernel) -> Situation {
-        let line = &mut self.line;
+    fn survey(&mut self, kernel: impl Kernel, hunch: Hunch) -> Situation {
+        let line = &self.line;
         self.matches.aim(&self.history);
-        if !std::mem::replace(&mut line.token.mixed, true) {
-            self.fields.open_token(line);
-        }
         let copies = self.fields.echoes(kernel, &self.history, line);
-        let aligned = u64::from(copies[0].byte) << 8 | u64::from(copies[0].grade);
-        let place = self.numbers.reader.place();
-        self.successors.aim(line.contexts(
-            self.fields.last_value.into(),
-            aligned,
-            self.numbers.pace,
-            place,
-            self.history.words(kernel),
-        ));
-        let mut situation = Situation {
-            last_byte: line.last_bytes as u8,
-            misses: line.misses,
-            open_digits: 0x3FF,
-            ..Situation::default()
+        let clues = Clues {
+            words: self.history.words(kernel),
+            last_value: self.fields.last_value.into(),
+            aligned: u64::from(copies[0].byte) << 8 | u64::from(copies[0].grade),
+            pace: self.numbers.pace,
+            form: match line.token.has_digit {
+                true => join(line.token.form, self.numbers.reader.place()),
+                false => u64::from(line.token.hash != 0),
+            },
+            hunch: hunch.byte,
         };
+        self.successors.aim(contexts::listed(line, &clues));
+        let mut situation = Situation {
+            echoes: Default::default(),
+            direct: contexts::direct(line, &clues),
+            site: join(line.local, clues.form),
+            last_byte: line.last_bytes as u8,
+            after_miss: line.after_miss,
+            hunch,
+        };
+        self.predictor.anticipate(&situation);
+        self.matches.nominate(&self.history);
+        self.successors.read_buckets(kernel);
         situation.echoes[..MATCHES].copy_from_slice(&self.matches.echoes(kernel, &self.history));
         situation.echoes[MATCHES..].copy_from_slice(&copies);
-        let form = if line.token.has_digit {
-            join(line.token.form, place)
-        } else {
-            u64::from(line.token.hash != 0)
-        };
-        situation.site = join(line.local, form);
-        let [field, _] = line.shortcuts();
-        situation.direct = [
-            join(1, 0),
-            join(2, line.last_bytes & 0xFF),
-            join(3, line.last_bytes & 0xFFFF),
-            field,
-            join(line.column, line.token.hash),
-            join(line.skeleton, form),
-        ];
-        self.successors.look_up(kernel);
+        self.successors.read_lists();
         situation
-    }
-
-    #[inline(always)]
-    fn identify(
-        &mut self,
-        kernel: impl Kernel,
-        coder: &mut impl Coder,
-        situation: &mut Situation,
-        ruled_out: Option<u8>,
-        byte: u8,
-    ) -> u8 {
-        let mut open = Open::ALL;
-        let mut guesses = 0;
-        if let Some(byte) = ruled_out {
-            let recall = &mut self.successors.recall;
-            for index in 0..recall.open.len() {
-                recall.open[index] &= !kernel.within(&recall.bytes[index], byte, byte);
-            }
-            for echo in &mut situation.echoes {
-                if echo.byte == byte {
-                    echo.grade = 0;
-                }
-            }
-            open.keep(byte, byte, false);
-            guesses = 1;
-        }
-        let mut guessing = true;
-        let mut class_known = false;
-        let (mut first, mut last) = (0u8, 255u8);
-        let mut asked = 0;
-        let found = loop {
-            let question = 'next: {
-                if guessing && guesses < 2 {
-                    let kind = if guesses == 0 { Kind::FirstGuess } else { Kind::LaterGuess };
-                    let (guess, votes) = if guesses == 0 && i32::from(situation.hunch.1) > 56000 {
-                        (situation.hunch.0, u32::MAX)
-                    } else {
-                        self.predictor.guess(kernel, kind, &self.successors.recall, situation)
-                    };
-                    if votes > if guesses == 0 { 0 } else { 100 } as u32 {
-                        guesses += 1;
-                        break 'next Question { kind, first: guess, last: guess };
-                    }
-                }
-                guessing = false;
-                if !class_known {
-                    class_known = true;
-                    break 'next Question { kind: Kind::IsDigit, first: b'0', last: b'9' };
-                }
-                loop {
-                    let middle = first + (last - first) / 2;
-                    match (open.any(first, middle), open.any(middle + 1, last)) {
-                        (true, true) => {
-                            break Question {
-                                kind: if last - first < 10 && first.is_ascii_digit() {
-                                    Kind::WhichDigit
-                                } else {
-                                    Kind::WhichByte
-                                },
-                                first,
-                                last: middle,
-                            };
-                        }
-                        (true, false) => last = middle,
-                        _ => first = middle + 1,
-                    }
-                }
-            };
-            situation.open_digits = open.digits();
-            let numeric = question.kind != Kind::IsDigit
-                && question.kind != Kind::WhichByte
-                && question.first.is_ascii_digit();
-            if numeric {
-                self.numbers.weigh_digits(&self.line);
-            }
-            let weights = numeric.then_some(&self.numbers.weights);
-            let answer = self.predictor.ask(
-                kernel,
-                coder,
-                question,
-                &mut self.successors.recall,
-                situation,
-                weights,
-                byte,
-            );
-            asked += 1;
-            open.keep(question.first, question.last, answer);
-            if let Some(byte) = open.only() {
-                break byte;
-            }
-            if question.kind == Kind::IsDigit && answer {
-                (first, last) = (b'0', b'9');
-            }
-        };
-        let missed = asked > 1 || ruled_out.is_some();
-        self.line.token.surprised |= missed;
-        self.line.misses = self.line.misses << 1 | u32::from(missed);
-        found
     }
 
     #[inline(always)]
     fn advance(&mut self, byte: u8) {
         self.history.push(byte);
         self.numbers.push(byte, &mut self.line);
-        if self.line.ends_token(byte) {
+        if Line::ends_token(byte) {
             let is_value = self.fields.close_token(&mut self.line);
             if byte == b'\n' {
                 self.fields.close_line(&self.line);
@@ -261,44 +190,5 @@ impl Model {
             self.line.extend_token(byte);
         }
         self.line.push(byte);
-    }
-}
-
-struct Open([u128; 2]);
-
-impl Open {
-    const ALL: Self = Self([u128::MAX; 2]);
-
-    #[inline(always)]
-    fn span(first: u8, last: u8) -> [u128; 2] {
-        let from = |start: u32| {
-            [u128::MAX.unbounded_shl(start), u128::MAX.unbounded_shl(start.saturating_sub(128))]
-        };
-        let (a, b) = (from(first.into()), from(u32::from(last) + 1));
-        [a[0] ^ b[0], a[1] ^ b[1]]
-    }
-
-    #[inline(always)]
-    fn any(&self, first: u8, last: u8) -> bool {
-        let span = Self::span(first, last);
-        self.0[0] & span[0] | self.0[1] & span[1] != 0
-    }
-
-    #[inline(always)]
-    fn keep(&mut self, first: u8, last: u8, inside: bool) {
-        let span = Self::span(first, last);
-        for half in 0..2 {
-            self.0[half] &= if inside { span[half] } else { !span[half] };
-        }
-    }
-
-    #[inline(always)]
-    fn digits(&self) -> u16 {
-        (self.0[0] >> b'0') as u16 & 0x3FF
-    }
-
-    #[inline(always)]
-    fn only(&self) -> Option<u8> {
-        (self.0[0].count_ones() + self.0[1].count_ones() == 1).then(|| if self.0[0] != 0 { self.0[0].trailing_zeros() } else { 128 + self.0[1].trailing_zeros() } as u8)
     }
 }

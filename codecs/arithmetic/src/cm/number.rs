@@ -1,13 +1,22 @@
 //! Reads numbers and times of day as their bytes go by.
 //!
 //! A number is digits, then any `:dd` groups in base 60, then perhaps a fraction. Its value counts
-//! units of its last digit. The value only ever shapes probabilities, so a misreading costs some
-//! bits and cannot change a byte.
+//! units of its last digit.
 
 use bytemuck::{Pod, Zeroable};
 
 /// Longer numbers are not read. This many digits fit an `i64`, as does any difference.
 const MOST_DIGITS: u8 = 18;
+
+static POWERS: [i64; MOST_DIGITS as usize + 1] = {
+    let mut table = [1; _];
+    let mut digits = 1;
+    while digits < table.len() {
+        table[digits] = 10 * table[digits - 1];
+        digits += 1;
+    }
+    table
+};
 
 /// How a number is written.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug, Pod, Zeroable)]
@@ -30,13 +39,13 @@ impl Shape {
 
     /// What a unit is worth after `groups` groups.
     fn scale(self, groups: u8) -> i64 {
-        60i64.pow((self.groups - groups).into()) * power(self.fraction)
+        (groups..self.groups).fold(power(self.fraction), |scale, _| scale * 60)
     }
 }
 
 #[inline(always)]
 fn power(digits: u8) -> i64 {
-    10i64.pow(digits.into())
+    POWERS[usize::from(digits)]
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -56,6 +65,18 @@ impl Number {
                 None => self.value / power(self.shape.fraction - shape.fraction),
             }
         })
+    }
+
+    /// A time whose fraction has lost its trailing zeros gets them back, as many as `shape` has.
+    #[inline(always)]
+    pub fn padded_like(self, shape: Shape) -> Self {
+        let trimmed = self.shape.groups > 0 && (1..shape.fraction).contains(&self.shape.fraction);
+        match self.in_units_of(shape) {
+            Some(value) if trimmed => {
+                Self { value, shape: Shape { fraction: shape.fraction, ..self.shape } }
+            }
+            _ => self,
+        }
     }
 }
 
@@ -165,8 +186,8 @@ impl Reader {
         let step = power(width.checked_sub(self.digits + 1)?) * scale;
         Some((self.before.value * before * scale + self.value * 10 * step, step))
     }
-}
-impl Reader {
+
+    /// How many values that digit can have: six if it counts tens of minutes or seconds.
     #[inline(always)]
     pub fn next_radix(&self, shape: Shape) -> usize {
         if self.part == Part::Group && self.digits == 0 && self.before.shape.groups < shape.groups {
@@ -174,5 +195,25 @@ impl Reader {
         } else {
             10
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> Vec<i64> {
+        let mut reader = Reader::default();
+        text.bytes().filter_map(|byte| reader.push(byte)).map(|number| number.value).collect()
+    }
+
+    #[test]
+    fn times_are_read_in_base_60_and_fractions_in_units_of_their_last_digit() {
+        assert_eq!(read("01:02:03,045 7.50 10.0.0.1 "), [3_723_045, 750, 100, 1]);
+    }
+
+    #[test]
+    fn a_number_that_would_overflow_is_skipped() {
+        assert_eq!(read("99999999999999999999 1:1:1:1:1:1:1:1:1:1 5 "), [5]);
     }
 }

@@ -1,128 +1,92 @@
-//! Answers questions about the next byte.
+//! Codes the answer to one question about the next byte.
+//!
+//! Four kinds of source each give log-odds: the contexts' successors, the echoes, counters kept
+//! for the question itself in a few contexts, and the numbers' bases. The mixer weighs them.
 
 use bitwell_codec_api::Result;
 use bitwell_coding::counter::{Counter, MAX_COUNT};
-use bitwell_coding::logistic::{squash, stretch};
-use bitwell_coding::range::Coder;
+use bitwell_coding::logistic::squash;
+use bytemuck::{Pod, Zeroable};
 
+use super::contexts::{CONTEXTS, DIRECT, PLAIN_CONTEXTS};
+use super::digits::{BASES, Odds};
 use super::fields::COPIES;
-use super::hash::join;
+use super::guess::Election;
+use super::hash::{self, join};
 use super::history::Echo;
-use super::kernel::Kernel;
-use super::line::CONTEXTS;
+use super::kernel::{Eight, Kernel};
+use super::maps::{self, Maps};
 use super::matches::MATCHES;
 use super::mixer::Mixer;
-use super::numbers::BASES;
+use super::panel::Panel;
+use super::question::{KINDS, Kind, Question};
+use super::shortcut::Hunch;
 use super::successors::Recall;
 use super::table::Table;
 
+/// The matches, then the fields' copies.
 pub const ECHOES: usize = MATCHES + COPIES;
-pub const DIRECT: usize = 6;
-pub const INPUTS: usize =
-    (2 * CONTEXTS + 2 * ECHOES + 2 * BASES + 2 * DIRECT + 2).next_multiple_of(8);
-const KINDS: usize = 5;
+/// How many answers a hashed counter averages over. What holds in one context soon changes.
+const LOCAL_MEMORY: u32 = 60;
+/// The input that is always the same, so that the mixer can learn a bias.
+const BIAS: i32 = 384;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    FirstGuess,
-    LaterGuess,
-    IsDigit,
-    WhichDigit,
-    WhichByte,
-}
-
-/// Is the byte from `first` to `last`?
-#[derive(Clone, Copy)]
-pub struct Question {
-    pub kind: Kind,
-    pub first: u8,
-    pub last: u8,
-}
-
-impl Question {
-    #[inline(always)]
-    pub fn covers(self, byte: u8) -> bool {
-        byte.wrapping_sub(self.first) <= self.last - self.first
-    }
-}
-
-#[derive(Default)]
+/// What is known of the next byte, besides its contexts' successors.
 pub struct Situation {
     pub echoes: [Echo; ECHOES],
     pub direct: [u64; DIRECT],
-    /// The field and the place in it.
+    /// Names the field and the place in it.
     pub site: u64,
     pub last_byte: u8,
-    pub misses: u32,
-    pub open_digits: u16,
-    pub hunch: (u8, u16),
-    pub expected: bool,
+    pub after_miss: bool,
+    pub hunch: Hunch,
 }
 
-#[derive(Clone, Copy)]
-struct Maps {
-    by_order: [[Counter; 512]; CONTEXTS],
-    by_count: [[Counter; 512]; CONTEXTS],
-    echoes: [[Counter; 256]; ECHOES],
-    numbers: [[Counter; 256]; BASES],
+/// What the mixer is given. The bases come last, so that most questions can leave them out.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Inputs {
+    successors: [i32; 2 * CONTEXTS],
+    /// The spare lanes hold the hunch and a constant.
+    echoes: Eight,
+    /// The echoes again, by their record at this site.
+    local_echoes: Eight,
+    direct: Eight,
+    /// The same counters again, as plain probabilities.
+    direct_leans: Eight,
+    bases: Eight,
+    mapped_bases: Eight,
 }
-
-static LEVELS: [u8; 33] = [
-    0, 1, 2, 3, 4, 5, 6, 6, 7, 7, 8, 8, 8, 9, 9, 9, 10, 10, 10, 10, 11, 11, 11, 11, 12, 12, 12, 13,
-    13, 14, 15, 15, 15,
-];
-static RUNS: [u8; 128] = {
-    let mut r = [3; 128];
-    let mut i = 0;
-    while i < 32 {
-        r[i] = if i < 8 {
-            0
-        } else if i < 14 {
-            1
-        } else {
-            2
-        };
-        i += 1;
-    }
-    r
-};
 
 pub struct Predictor {
     maps: Vec<Maps>,
-    counters: Table<[Counter; 16]>,
+    counters: Table<Counter>,
+    election: Election,
+    inputs: Inputs,
+    successors: Panel<{ 2 * CONTEXTS }>,
+    /// For each context, the mask of the successors that the question covers.
+    covered: [u32; CONTEXTS],
+    echoes: Panel<8>,
+    local_echoes: Panel<8>,
+    direct: Panel<DIRECT>,
+    bases: Panel<8>,
     mixer: Mixer,
-    votes: [u32; 256],
-}
-
-#[inline(always)]
-fn log(weight: u64) -> i32 {
-    let weight = weight | 1;
-    let fraction = ((weight << weight.leading_zeros() << 1) >> 56) as i32;
-    ((weight.ilog2() as i32 * 256 + fraction + fraction * (256 - fraction) / 745) * 710) >> 10
 }
 
 impl Predictor {
     pub fn new(bytes: usize) -> Result<Self> {
-        let belief = |yes: u32, no: u32| {
-            Counter::new(((5 * yes + 2) * 65535 / (5 * (yes + no) + 4)) as u16, 2)
-        };
-        let by_order = std::array::from_fn(|state| {
-            let answers = (state as u32 % 128).max(1);
-            belief(answers.count_ones() - 1, answers.ilog2() + 1 - answers.count_ones())
-        });
-        let by_count =
-            std::array::from_fn(|state| belief(state as u32 / 16 % 16, state as u32 % 16));
-        let maps = Maps {
-            by_order: [by_order; _],
-            by_count: [by_count; _],
-            echoes: [[Counter::default(); _]; _],
-            numbers: [[Counter::default(); _]; _],
-        };
         Ok(Self {
-            maps: vec![maps; KINDS],
+            maps: vec![maps::fresh(); KINDS],
             counters: Table::new(bytes)?,
+            election: Election::default(),
+            inputs: Inputs::zeroed(),
+            successors: Panel::default(),
+            covered: [0; _],
+            echoes: Panel::default(),
+            local_echoes: Panel::default(),
+            direct: Panel::default(),
+            bases: Panel::default(),
             mixer: Mixer::new(),
-            votes: [0; 256],
         })
     }
 
@@ -134,6 +98,16 @@ impl Predictor {
         size_of_val(&self.maps[..]) + self.counters.held() + self.mixer.held()
     }
 
+    /// Starts fetching what the likeliest first question will need.
+    #[inline(always)]
+    pub fn anticipate(&self, situation: &Situation) {
+        let question = Question::guess(Kind::FirstGuess, situation.hunch.byte);
+        for context in situation.direct {
+            self.counters.prefetch_place(hash::place(context) + question.id());
+        }
+        self.counters.prefetch(join(situation.site, question.kind as u64));
+    }
+
     /// The likeliest byte that is still open, and the votes for it.
     #[inline(always)]
     pub fn guess(
@@ -143,187 +117,176 @@ impl Predictor {
         recall: &Recall,
         situation: &Situation,
     ) -> (u8, u32) {
-        let maps = &self.maps[kind as usize];
-        let mut ballots = [(0, 0); CONTEXTS + ECHOES];
-        let vote = |counter: Counter| {
-            let p = u32::from(counter.probability() >> 8);
-            p * p / 256 * p / 256 + (stretch(counter.probability()).max(0) * 4 / 16) as u32
-        };
+        self.election.hold(kernel, &self.maps[kind as usize], recall, &situation.echoes)
+    }
+
+    /// The chance of a yes.
+    #[inline(always)]
+    pub fn predict(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        recall: &Recall,
+        situation: &Situation,
+        odds: Option<Odds>,
+    ) -> u32 {
+        let kind = question.kind as u64;
+        let places = situation.direct.map(
+            #[inline(always)]
+            |context| hash::place(context) + question.id(),
+        );
+        for place in places {
+            self.counters.prefetch_place(place);
+        }
+        let site = join(situation.site, kind);
+        self.counters.prefetch(site);
+        let (known, against) = self.consult_successors(kernel, question, recall);
+        let numeric = odds.map_or(
+            0,
+            #[inline(always)]
+            |odds| self.consult_bases(kernel, question, &odds),
+        );
+        let agreement = self.consult_echoes(kernel, question, situation, site);
+        self.consult_direct(kernel, places);
+        let mut choices = [
+            u64::from(numeric > 0),
+            situation.site,
+            situation.last_byte.into(),
+            numeric << 8 | known,
+            against.min(12).div_ceil(3) << 16 | agreement << 1 | u64::from(situation.after_miss),
+        ];
+        for choice in &mut choices {
+            *choice = join(kind, *choice);
+        }
+        squash(self.mixer.mix(
+            kernel,
+            bytemuck::cast_ref(&self.inputs),
+            numeric > 0,
+            choices,
+            question.kind,
+        ))
+    }
+
+    /// Learns the answer to the question just predicted, and rules out the evidence against it.
+    #[inline(always)]
+    pub fn learn(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        answer: bool,
+        recall: &mut Recall,
+        situation: &mut Situation,
+    ) {
+        let maps = &mut self.maps[question.kind as usize];
+        self.mixer.learn(kernel, bytemuck::cast_ref(&self.inputs), answer);
+        self.successors.learn(kernel, maps, answer, MAX_COUNT);
+        self.echoes.learn(kernel, maps, answer, MAX_COUNT);
+        if question.splits_digits() {
+            self.bases.learn(kernel, maps, answer, MAX_COUNT);
+        }
+        self.local_echoes.learn(kernel, self.counters.entries_mut(), answer, LOCAL_MEMORY);
+        self.direct.learn(kernel, self.counters.entries_mut(), answer, LOCAL_MEMORY);
+        for (open, covered) in recall.open.iter_mut().zip(self.covered) {
+            *open &= covered ^ u32::from(!answer).wrapping_neg();
+        }
+        situation.rule_out(question, answer);
+    }
+
+    /// Returns a summary of which contexts have evidence, and how many last answered no.
+    #[inline(always)]
+    fn consult_successors(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        recall: &Recall,
+    ) -> (u64, u64) {
+        let maps = &self.maps[question.kind as usize];
+        let (mut known, mut agreeing) = (0, 0);
         for index in 0..CONTEXTS {
             let open = recall.open[index];
-            let byte = recall.bytes[index][open.trailing_zeros() as usize % 32];
-            let yes = kernel.within(&recall.bytes[index], byte, byte) & open;
-            let counter = maps.by_count[index][count_state(yes, open)];
-            ballots[index] = (byte, if open == 0 { 0 } else { 1 + vote(counter) });
+            let covered = kernel.within(&recall.bytes[index], question.first, question.last);
+            let (answers, count) = (kernel.select_bits(covered, open), open.count_ones());
+            let run = u32::from(recall.runs[index]) * (open & 1);
+            let by_order = maps::by_order(index, answers, count, run);
+            let by_count = maps::by_count(index, answers.count_ones(), count, answers & 1 == 1);
+            self.successors.seat(2 * index, maps, by_order, open != 0);
+            self.successors.seat(2 * index + 1, maps, by_count, open != 0);
+            self.covered[index] = covered;
+            known |= u64::from(open != 0) << index;
+            agreeing += u64::from(answers & 1);
         }
+        self.successors.opine(kernel, &mut self.inputs.successors);
+        let (orders, all) =
+            ((known & ((1 << PLAIN_CONTEXTS) - 1)).count_ones(), known.count_ones());
+        (u64::from(orders * 16 + (all - orders) / 2), u64::from(all) - agreeing)
+    }
+
+    /// Returns how many trusted echoes say yes, and how many no.
+    #[inline(always)]
+    fn consult_echoes(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        situation: &Situation,
+        site: u64,
+    ) -> u64 {
+        let (maps, counters) = (&self.maps[question.kind as usize], self.counters.entries());
+        let cache_line = hash::place(site) & !15;
+        let mut agreement = 0;
         for (index, echo) in situation.echoes.iter().enumerate() {
-            let counter = maps.echoes[index][usize::from(echo.grade) * 2 + 1];
-            ballots[CONTEXTS + index] =
-                (echo.byte, if echo.grade == 0 { 0 } else { 1 + vote(counter) });
+            let (answer, present) = (question.covers(echo.byte), echo.grade != 0);
+            self.echoes.seat(index, maps, maps::by_grade(index, echo.grade, answer), present);
+            let trusted = echo.grade >= Echo::TRUSTED;
+            let local = if trusted { 2 * index + usize::from(answer) } else { 15 };
+            self.local_echoes.seat(index, counters, cache_line + local, trusted);
+            agreement += u64::from(trusted) << (4 * u8::from(answer));
         }
-        let mut best = 0;
-        for (byte, votes) in ballots {
-            self.votes[usize::from(byte)] += votes;
-            best = best.max(self.votes[usize::from(byte)] << 8 | u32::from(byte));
-        }
-        for (byte, _) in ballots {
-            self.votes[usize::from(byte)] = 0;
-        }
-        (best as u8, best >> 8)
+        self.echoes.opine(kernel, &mut self.inputs.echoes);
+        self.local_echoes.opine(kernel, &mut self.inputs.local_echoes);
+        let hunch = situation.hunch;
+        let asks_hunch = question.kind == Kind::FirstGuess && question.first == hunch.byte;
+        self.inputs.echoes[ECHOES] = if asks_hunch { hunch.record.log_odds() } else { 0 };
+        self.inputs.echoes[ECHOES + 1] = BIAS;
+        agreement
     }
 
     #[inline(always)]
-    pub fn ask(
-        &mut self,
-        kernel: impl Kernel,
-        coder: &mut impl Coder,
-        question: Question,
-        recall: &mut Recall,
-        situation: &mut Situation,
-        weights: Option<&[[u64; 10]; BASES]>,
-        byte: u8,
-    ) -> bool {
-        let kind = question.kind as u64;
-        let asked = kind << 16 | u64::from(question.first) << 8 | u64::from(question.last);
-        let mut slots = [0; DIRECT + ECHOES];
-        for index in 0..DIRECT {
-            slots[index] = join(situation.direct[index], asked);
-            self.counters.prefetch(slots[index]);
+    fn consult_direct(&mut self, kernel: impl Kernel, places: [usize; DIRECT]) {
+        for (index, place) in places.into_iter().enumerate() {
+            self.direct.seat(index, self.counters.entries(), place, true);
         }
-        let mut agreement = 0;
-        for echo in &situation.echoes {
-            let says = if echo.grade == 0 { 0 } else { 1 + u64::from(question.covers(echo.byte)) };
-            agreement = agreement * 3 + says;
+        self.direct.opine(kernel, &mut self.inputs.direct);
+        for (index, counter) in self.direct.counters.iter().enumerate() {
+            // A counter speaks up as it sees its first eight answers.
+            let voice = counter.count().min(8) as i32;
+            let lean = i32::from(counter.probability()) - 32768;
+            self.inputs.direct[index] = (self.inputs.direct[index] * voice) >> 3;
+            self.inputs.direct_leans[index] = (lean * (voice + 2).min(8)) >> 7;
         }
-        let echo_line = join(situation.site, kind);
-        self.counters.prefetch(echo_line);
-        let maps = &mut self.maps[question.kind as usize];
-        let inputs = &mut self.mixer.inputs.0;
-        let mut masks = [0; CONTEXTS];
-        let mut states = [(0, 0); CONTEXTS];
-        let (mut known, mut against) = (0u64, 0u64);
-        for index in 0..CONTEXTS {
-            let open = recall.open[index];
-            let yes = kernel.within(&recall.bytes[index], question.first, question.last) & open;
-            let len = open.count_ones().min(6);
-            let answers = kernel.select_bits(yes, open) & ((1 << len) - 1) | 1 << len;
-            let run = if open & 1 == 1 { RUNS[usize::from(recall.runs[index]) % 128] } else { 0 };
-            let state = ((usize::from(run) * 128 + answers as usize) % 512, count_state(yes, open));
-            let keep = -i16::from(open != 0);
-            inputs[2 * index] = stretch(maps.by_order[index][state.0].probability()) as i16 & keep;
-            let p = maps.by_count[index][state.1].probability();
-            inputs[2 * index + 1] = stretch(p) as i16 & keep;
-            (masks[index], states[index]) = (yes, state);
-            known = known << 1 | u64::from(open != 0);
-            against += u64::from(open != 0 && answers & 1 == 0);
+    }
+
+    /// Returns a summary, above 0, of how well the two chief bases are supported.
+    #[inline(always)]
+    fn consult_bases(&mut self, kernel: impl Kernel, question: Question, odds: &Odds) -> u64 {
+        let maps = &self.maps[question.kind as usize];
+        for index in 0..BASES {
+            let (log_odds, support) = (odds.log_odds[index], odds.support[index]);
+            self.bases.seat(index, maps, maps::by_odds(index, log_odds, support), support > 0);
         }
-        let inputs = &mut inputs[2 * CONTEXTS..];
-        let mut echo_states = [(0, 0); ECHOES];
-        let site_counters = self.counters.at(echo_line);
-        for (index, echo) in situation.echoes.iter().enumerate() {
-            let says = usize::from(question.covers(echo.byte));
-            let state = (usize::from(echo.grade) * 2 + says, 2 * index + says);
-            let keep = -i16::from(echo.grade != 0);
-            let trusted = if index < MATCHES { echo.grade > 12 } else { echo.grade < 8 };
-            inputs[2 * index] =
-                stretch(maps.echoes[index][state.0 % 256].probability()) as i16 & keep;
-            let state = (state.0, if trusted && keep != 0 { state.1 } else { 15 });
-            inputs[2 * index + 1] =
-                stretch(site_counters[state.1].probability()) as i16 & keep & -i16::from(trusted);
-            echo_states[index] = state;
+        self.bases.opine(kernel, &mut self.inputs.mapped_bases);
+        for (index, input) in self.inputs.bases.iter_mut().enumerate() {
+            *input = (odds.log_odds[index] * odds.support[index].min(4)) >> 2;
         }
-        let inputs = &mut inputs[2 * ECHOES..];
-        let mut number_states = [0; BASES];
-        inputs[..2 * BASES].fill(0);
-        let mut numeric = 0;
-        if let Some(weights) = weights {
-            for index in 0..BASES {
-                let (mut yes, mut no) = (0, 0);
-                for digit in 0..10 {
-                    let weight = if situation.open_digits >> digit & 1 == 1 {
-                        weights[index][digit]
-                    } else {
-                        0
-                    };
-                    if question.covers(b'0' + digit as u8) { yes += weight } else { no += weight }
-                }
-                if yes + no > 0 {
-                    let odds = (log(yes) - log(no)).clamp(-2047, 2047);
-                    let support = ((log(yes + no) - 4600) / 450).clamp(0, 7);
-                    number_states[index] = (support * 32 + (odds + 2048) / 128) as usize;
-                    let counter = maps.numbers[index][number_states[index] % 256];
-                    inputs[2 * index] = (odds * (support + 1).min(4) / 4) as i16;
-                    inputs[2 * index + 1] = stretch(counter.probability()) as i16;
-                    if index == 0 || index == 4 {
-                        numeric = numeric * 8 + 1 + support as u64 / 2;
-                    }
-                }
-            }
-        }
-        let inputs = &mut inputs[2 * BASES..];
-        for index in 0..DIRECT {
-            let counter = self.counters.at(slots[index])[(slots[index] >> 30) as usize % 16];
-            let n = counter.count().min(6) as i32;
-            inputs[2 * index] = (stretch(counter.probability()) * n / 6) as i16;
-            inputs[2 * index + 1] = ((i32::from(counter.probability()) - 32768) >> 6) as i16;
-        }
-        inputs[2 * DIRECT] = 256;
-        inputs[2 * DIRECT + 1] =
-            if question.kind == Kind::FirstGuess && question.first == situation.hunch.0 {
-                stretch(situation.hunch.1) as i16
-            } else {
-                0
-            };
-        let contexts = [
-            join(kind, u64::from(weights.is_some())),
-            join(kind, agreement),
-            join(situation.site, kind),
-            join(kind, u64::from(situation.last_byte)),
-            join(
-                kind << 8 | numeric,
-                (known >> (CONTEXTS - 7)).count_ones() as u64 * 64
-                    + (known & 0x7FFF).count_ones() as u64 / 3,
-            ),
-            join(kind, against.min(12).div_ceil(2) << 8 | u64::from(situation.misses & 7)),
-        ];
-        let probability = squash(self.mixer.mix(kernel, contexts, question.kind as usize));
-        let answer = coder.bit(probability, question.covers(byte));
-        if question.kind == Kind::FirstGuess && answer {
-            situation.expected = probability as i32 > 65536 - 1;
-            if probability as i32 > 65536 - 1 {
-                return true;
-            }
-        }
-        self.mixer.learn(kernel, probability, answer);
-        for index in 0..CONTEXTS {
-            maps.by_order[index][states[index].0 % 512].learn(answer, 1023);
-            maps.by_count[index][states[index].1 % 512].learn(answer, 1023);
-            recall.open[index] &= if answer { masks[index] } else { !masks[index] };
-        }
-        let site_counters = self.counters.at_mut(echo_line);
-        for (index, echo) in situation.echoes.iter_mut().enumerate() {
-            maps.echoes[index][echo_states[index].0 % 256].learn(answer, MAX_COUNT);
-            site_counters[echo_states[index].1].learn(answer, 255);
-            if question.covers(echo.byte) != answer {
-                echo.grade = 0;
-            }
-        }
-        if weights.is_some() {
-            for index in 0..BASES {
-                maps.numbers[index][number_states[index] % 256].learn(answer, MAX_COUNT);
-            }
-        }
-        for index in 0..DIRECT {
-            self.counters.at_mut(slots[index])[(slots[index] >> 30) as usize % 16]
-                .learn(answer, 255);
-        }
-        answer
+        (1 + (odds.support[0] + 1) / 2 * 8 + (odds.support[4] + 1) / 2) as u64
     }
 }
 
-#[inline(always)]
-fn count_state(yes: u32, open: u32) -> usize {
-    let latest = yes & open & open.wrapping_neg() != 0;
-    let level = |mask: u32| usize::from(LEVELS[mask.count_ones() as usize]);
-    (usize::from(latest) * 256 + level(yes) * 16 + level(open ^ yes)) % 512
+impl Situation {
+    /// Silences the echoes that an answer has proved wrong.
+    #[inline(always)]
+    pub fn rule_out(&mut self, question: Question, answer: bool) {
+        for echo in &mut self.echoes {
+            echo.grade *= u8::from(question.covers(echo.byte) == answer);
+        }
+    }
 }

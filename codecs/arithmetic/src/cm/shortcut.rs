@@ -1,5 +1,11 @@
 //! The fast paths: a byte that is all but certain is coded with one flag, and neither consults nor
-//! teaches the rest of the model. Most bytes of a log go this way.
+//! teaches the mixer. Most bytes of a log go this way.
+//!
+//! A *trail* is a stretch of a template that has long been the same, in one cache line. Off the
+//! trails, a *hunch* comes from the field's streak, the local field's and the longest match, and
+//! is offered if such hunches have a good enough record.
+
+use std::hint::select_unpredictable;
 
 use bitwell_codec_api::Result;
 use bitwell_coding::counter::{Counter, MAX_COUNT};
@@ -8,9 +14,37 @@ use bytemuck::{Pod, Zeroable};
 
 use super::hash;
 use super::history::Echo;
-use super::line::Line;
+use super::line::{Line, TRAIL_LEN};
 use super::table::Table;
 
+/// The streak that a trail needs; and the one if its byte is a digit, or has ever been another.
+const TRAIL_STREAK: u8 = 24;
+const WARY_TRAIL_STREAK: u8 = 64;
+/// A hunch with a better record is offered: less than one miss in 128.
+const SURE: u16 = u16::MAX - 500;
+/// A streak this long is worn down by other contexts before it gives up its place.
+const SETTLED: u8 = 8;
+const LONGEST: u8 = 127;
+const ROW_LEN: usize = 16;
+
+/// What became of a shortcut's byte.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Offer {
+    None,
+    Taken(u8),
+    Refused(u8),
+}
+
+impl Offer {
+    #[inline(always)]
+    fn code(coder: &mut impl Coder, record: Counter, offered: u8, byte: u8) -> Self {
+        let chance = record.probability().max(1).into();
+        let taken = coder.bit(chance, byte == offered);
+        if taken { Self::Taken(offered) } else { Self::Refused(offered) }
+    }
+}
+
+/// The byte that has followed a context every time of late.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Streak {
@@ -20,54 +54,83 @@ struct Streak {
     state: u8,
 }
 
-static GRADES: [u8; 256] = {
-    let mut table = [0; 256];
-    let mut state = 2;
-    while state < 256 {
-        table[state] = ((state / 2).ilog2() as u8 + 1) * 2 + state as u8 % 2;
-        state += 1;
-    }
-    table
-};
-
 impl Streak {
     #[inline(always)]
+    fn len(self) -> u8 {
+        self.state / 2
+    }
+
+    #[inline(always)]
+    fn was_broken(self) -> bool {
+        self.state % 2 == 1
+    }
+
+    /// Below 16; 0 for no streak, and never 1.
+    #[inline(always)]
+    fn grade(self) -> u8 {
+        2 * (self.state | 1).ilog2() as u8 + u8::from(self.was_broken())
+    }
+
+    #[inline(always)]
+    fn lengthen(&mut self) {
+        self.state += 2 * u8::from(self.len() < LONGEST);
+    }
+
+    #[inline(always)]
     fn learn(&mut self, check: u16, byte: u8) {
-        if self.check != check {
-            if self.state >= 16 {
-                self.state -= 2;
-            } else {
-                *self = Self { check, byte, state: 2 };
-            }
-        } else if self.byte == byte {
-            self.state += if self.state < 254 { 2 } else { 0 };
+        if self.check == check && self.byte == byte {
+            self.lengthen();
+        } else if self.check != check && self.len() >= SETTLED {
+            self.state -= 2;
         } else {
-            *self = Self { check, byte, state: 3 };
+            *self = Self { check, byte, state: 2 + u8::from(self.check == check) };
         }
     }
 }
 
+/// A quick guess at the next byte.
 #[derive(Clone, Copy)]
 pub struct Hunch {
     pub byte: u8,
-    pub probability: u16,
-    state: usize,
+    /// How often hunches on such grounds have been right.
+    pub record: Counter,
+    grounds: usize,
+}
+
+impl Hunch {
+    #[inline(always)]
+    pub fn offer(self, coder: &mut impl Coder, byte: u8) -> Offer {
+        match self.record.probability() > SURE {
+            true => Offer::code(coder, self.record, self.byte, byte),
+            false => Offer::None,
+        }
+    }
 }
 
 pub struct Shortcut {
-    trails: Table<[Streak; 16]>,
-    streaks: Table<Streak>,
-    trail_hits: [Counter; 64],
-    hunch_hits: Vec<Counter>,
+    trails: Table<[Streak; TRAIL_LEN]>,
+    streaks: Table<[Streak; ROW_LEN]>,
+    trail_records: [Counter; 64],
+    hunch_records: Vec<Counter>,
+}
+
+/// The two contexts that keep streaks, each with its row and its slot there. The row is named by
+/// the context one byte earlier, so that it can be fetched in time.
+#[inline(always)]
+fn places(line: &Line) -> [(u64, u64, usize); 2] {
+    let last_byte = usize::from(line.last_bytes as u8);
+    let place =
+        |context, row| (context, row, (usize::from(hash::check(row)) + last_byte) % ROW_LEN);
+    [place(line.field, line.previous_fields[0]), place(line.local_field, line.previous_fields[1])]
 }
 
 impl Shortcut {
-    pub fn new(bytes: usize) -> Result<Self> {
+    pub fn new(streak_bytes: usize, trail_bytes: usize) -> Result<Self> {
         Ok(Self {
-            trails: Table::new(bytes / 2)?,
-            streaks: Table::new(bytes)?,
-            trail_hits: [Counter::new(65400, 30); 64],
-            hunch_hits: vec![Counter::default(); 1 << 14],
+            trails: Table::new(trail_bytes)?,
+            streaks: Table::new(streak_bytes)?,
+            trail_records: [Counter::new(65400, 30); _],
+            hunch_records: vec![Counter::default(); 1 << 14],
         })
     }
 
@@ -77,93 +140,74 @@ impl Shortcut {
     }
 
     pub fn held(&self) -> usize {
-        self.trails.held() + self.streaks.held() + size_of_val(&self.hunch_hits[..])
+        self.trails.held() + self.streaks.held() + size_of_val(&self.hunch_records[..])
     }
 
-    /// The byte that the trail offered, if it did, and whether that was right.
     #[inline(always)]
-    pub fn follow_trail(
-        &mut self,
-        coder: &mut impl Coder,
-        line: &Line,
-        byte: u8,
-    ) -> Option<(u8, bool)> {
-        let streak = &mut self.trails.at_mut(line.trail)[usize::from(line.trail_len % 16)];
-        let digit = streak.byte.is_ascii_digit();
-        if streak.check != hash::check(line.field)
-            || i32::from(streak.state)
-                < if digit {
-                    128
-                } else if streak.state % 2 == 1 {
-                    128
-                } else {
-                    48
-                }
-        {
-            return None;
+    pub fn offer_trail(&mut self, coder: &mut impl Coder, line: &Line, byte: u8) -> Offer {
+        let streak = &mut self.trails.at_mut(line.trail)[line.trail_len % TRAIL_LEN];
+        let (digit, broken) = (streak.byte.is_ascii_digit(), streak.was_broken());
+        let needed = if digit || broken { WARY_TRAIL_STREAK } else { TRAIL_STREAK };
+        if streak.check != hash::check(line.field) || streak.len() < needed {
+            return Offer::None;
         }
-        let counter = &mut self.trail_hits[(usize::from(streak.state) + 2) / 32 * 4
-            + usize::from(digit) * 2
-            + usize::from(streak.state % 2)];
-        let probability = u32::from(counter.probability()).max(1);
-        let hit = coder.bit(probability, byte == streak.byte);
-        counter.learn(hit, MAX_COUNT);
-        streak.state += if streak.state < 254 { 2 } else { 0 };
-        Some((streak.byte, hit))
+        let class =
+            usize::from(streak.len() + 1) / 16 * 4 + usize::from(digit) * 2 + usize::from(broken);
+        let record = &mut self.trail_records[class];
+        let offer = Offer::code(coder, *record, streak.byte, byte);
+        record.learn(matches!(offer, Offer::Taken(_)), MAX_COUNT);
+        streak.lengthen();
+        offer
     }
 
     #[inline(always)]
     pub fn hunch(&self, line: &Line, echo: Echo) -> Hunch {
-        let [own, local] = line.shortcuts();
-        let find = |context| {
-            Some(*self.streaks.at(context))
-                .filter(|streak| streak.check == hash::check(context))
-                .unwrap_or_default()
-        };
-        let (own, local) = (find(own), find(local));
-        let byte = if own.state != 0 {
+        let [own, local] = places(line).map(
+            #[inline(always)]
+            |(context, row, slot)| {
+                self.streaks.prefetch(context);
+                let streak = self.streaks.at(row)[slot];
+                select_unpredictable(
+                    streak.check == hash::check(context),
+                    streak,
+                    Streak::default(),
+                )
+            },
+        );
+        let byte = if own.len() > 0 {
             own.byte
-        } else if local.state != 0 {
+        } else if local.len() > 0 {
             local.byte
         } else {
             echo.byte
         };
-        let local_grade = if local.byte == byte {
-            GRADES[usize::from(local.state)]
-        } else {
-            u8::from(local.state != 0)
-        };
+        let local_grade = if local.byte == byte { local.grade() } else { local.len().min(1) };
         let echo_grade = if echo.byte == byte { 2 + echo.grade } else { u8::from(echo.grade > 1) };
-        let class = if byte.is_ascii_digit() {
-            1
-        } else if line.token.has_digit {
-            2
-        } else if line.token.hash == 0 {
-            3
-        } else {
-            0
+        let place = match line.token {
+            _ if byte.is_ascii_digit() => 0,
+            token if token.has_digit => 1,
+            token => 2 + u8::from(token.hash == 0),
         };
-        let state = [
-            (GRADES[usize::from(own.state)], 16),
+        let grounds = [
+            (own.grade(), 16),
             (local_grade, 16),
             (echo_grade, 8),
-            (class, 4),
-            (line.misses as u8 & 1, 2),
-        ]
-        .iter()
-        .fold(0, |state, &(grade, grades)| state * grades + usize::from(grade));
-        Hunch { byte, probability: self.hunch_hits[state].probability(), state }
+            (place, 4),
+            (line.after_miss.into(), 2),
+        ];
+        let grounds =
+            grounds.iter().fold(0, |sum, &(grade, grades)| sum * grades + usize::from(grade));
+        Hunch { byte, record: self.hunch_records[grounds], grounds }
     }
 
     /// Learns from a byte that the trail did not give.
     #[inline(always)]
     pub fn learn(&mut self, line: &Line, hunch: Hunch, byte: u8) {
-        let counter = &mut self.hunch_hits[hunch.state];
-        counter.learn(hunch.byte == byte, MAX_COUNT);
-        self.trails.at_mut(line.trail)[usize::from(line.trail_len % 16)]
+        self.hunch_records[hunch.grounds].learn(hunch.byte == byte, MAX_COUNT);
+        self.trails.at_mut(line.trail)[line.trail_len % TRAIL_LEN]
             .learn(hash::check(line.field), byte);
-        for context in line.shortcuts() {
-            self.streaks.at_mut(context).learn(hash::check(context), byte);
+        for (context, row, slot) in places(line) {
+            self.streaks.at_mut(row)[slot].learn(hash::check(context), byte);
         }
     }
 }

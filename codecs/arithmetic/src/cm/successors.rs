@@ -6,23 +6,36 @@
 use bitwell_codec_api::Result;
 use bytemuck::{Pod, Zeroable};
 
+use super::contexts::CONTEXTS;
 use super::hash;
 use super::kernel::{Kernel, Lanes};
-use super::line::CONTEXTS;
 use super::table::Table;
 
 const LIST_LEN: usize = 30;
 /// In an entry's `run`: the context has a list.
 const VARIED: u8 = 0x80;
 const LONGEST_RUN: u8 = VARIED - 1;
+/// A list takes no more of a run than this, so that it keeps what came before.
+const LONGEST_LISTED_RUN: u8 = 8;
+const WAYS: usize = 16;
+
+static RUN_CLASSES: [u8; VARIED as usize] = {
+    let mut table = [0; _];
+    let mut run = 0;
+    while run < table.len() {
+        table[run] = (run >= 8) as u8 + (run >= 14) as u8 + (run >= 32) as u8;
+        run += 1;
+    }
+    table
+};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bucket {
-    checks: [u16; 16],
-    bytes: [u8; 16],
+    checks: [u16; WAYS],
+    bytes: [u8; WAYS],
     /// How many times running the byte has come, and [`VARIED`].
-    runs: [u8; 16],
+    runs: [u8; WAYS],
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -39,26 +52,38 @@ pub struct Recall {
     pub bytes: [Lanes; CONTEXTS],
     /// Which of those are filled in, and not ruled out by the answers so far.
     pub open: [u32; CONTEXTS],
-    /// How many times running the latest came.
+    /// How many times running the latest came, in four classes.
     pub runs: [u8; CONTEXTS],
+}
+
+impl Recall {
+    #[inline(always)]
+    pub fn rule_out(&mut self, kernel: impl Kernel, byte: u8) {
+        for (open, bytes) in self.open.iter_mut().zip(&self.bytes) {
+            *open &= !kernel.within(bytes, byte, byte);
+        }
+    }
 }
 
 pub struct Successors {
     buckets: Table<Bucket>,
     lists: Table<[List; 2]>,
     contexts: [u64; CONTEXTS],
+    /// Where each context is in its bucket: [`WAYS`] or more if it is not.
     ways: [u8; CONTEXTS],
+    /// The mask of the contexts that have lists.
+    varied: u32,
     pub recall: Recall,
 }
 
 impl Successors {
-    /// Two tables of `bytes` each.
-    pub fn new(bytes: usize) -> Result<Self> {
+    pub fn new(bucket_bytes: usize, list_bytes: usize) -> Result<Self> {
         Ok(Self {
-            buckets: Table::new(bytes)?,
-            lists: Table::new(bytes)?,
+            buckets: Table::new(bucket_bytes)?,
+            lists: Table::new(list_bytes)?,
             contexts: [0; CONTEXTS],
             ways: [0; CONTEXTS],
+            varied: 0,
             recall: Recall { bytes: [[0; 32]; CONTEXTS], open: [0; CONTEXTS], runs: [0; CONTEXTS] },
         })
     }
@@ -81,21 +106,28 @@ impl Successors {
         }
     }
 
-    /// Fills in [`Self::recall`].
+    /// Fills in [`Self::recall`] from the buckets, and starts fetching the lists.
     #[inline(always)]
-    pub fn look_up(&mut self, kernel: impl Kernel) {
+    pub fn read_buckets(&mut self, kernel: impl Kernel) {
         let mut varied = 0u32;
         for (index, &context) in self.contexts.iter().enumerate() {
             let bucket = self.buckets.at(context);
             let way = kernel.find(&bucket.checks, hash::check(context)).trailing_zeros() as usize;
-            let run = bucket.runs[way % 16] & u8::from(way < 16).wrapping_neg();
+            let run = bucket.runs[way % WAYS] & u8::from(way < WAYS).wrapping_neg();
             self.ways[index] = way as u8;
-            self.recall.bytes[index] = [bucket.bytes[way % 16]; 32];
-            self.recall.runs[index] = run & LONGEST_RUN;
+            self.recall.bytes[index] = [bucket.bytes[way % WAYS]; 32];
+            self.recall.runs[index] = RUN_CLASSES[usize::from(run & LONGEST_RUN)];
             self.recall.open[index] = (1 << (run & LONGEST_RUN).min(LIST_LEN as u8)) - 1;
             varied |= u32::from(run >= VARIED) << index;
             self.lists.prefetch(if run >= VARIED { context } else { 0 });
         }
+        self.varied = varied;
+    }
+
+    /// Completes [`Self::recall`].
+    #[inline(always)]
+    pub fn read_lists(&mut self) {
+        let mut varied = self.varied;
         while varied != 0 {
             let index = varied.trailing_zeros() as usize;
             varied &= varied - 1;
@@ -109,52 +141,62 @@ impl Successors {
         }
     }
 
-    /// Notes that `byte` followed the contexts.
+    /// Notes that `byte` followed the contexts. Unknown ones get a place only if it was `news`.
     #[inline(always)]
-    pub fn learn(&mut self, kernel: impl Kernel, byte: u8, position: u32, expected: bool) {
-        for (index, &context) in self.contexts.iter().enumerate() {
+    pub fn learn(&mut self, kernel: impl Kernel, byte: u8, position: u32, news: bool) {
+        for (&context, way) in self.contexts.iter().zip(self.ways.map(usize::from)) {
             let bucket = self.buckets.at_mut(context);
-            let way = usize::from(self.ways[index]);
-            if way >= 16 {
-                if expected {
-                    continue;
+            if way >= WAYS {
+                if news {
+                    bucket.admit(kernel, hash::check(context), byte, position);
                 }
-                let lanes = &bytemuck::cast_ref::<_, [Lanes; 2]>(bucket)[1];
-                let at_most = |run| (kernel.within(lanes, 0, run) >> 16) as u16;
-                let (free, weak) = (at_most(0), at_most(1));
-                let victims = if free != 0 { free } else { weak };
-                let way = (victims.rotate_right(position).trailing_zeros().wrapping_add(position)
-                    % 16) as usize;
-                (bucket.checks[way], bucket.bytes[way], bucket.runs[way]) =
-                    (hash::check(context), byte, 1);
                 continue;
             }
             let (last, run) = (bucket.bytes[way], bucket.runs[way]);
             if last == byte {
                 bucket.runs[way] += u8::from(run & LONGEST_RUN < LONGEST_RUN);
-                if run < VARIED || run & LONGEST_RUN >= 8 {
+                if run < VARIED || run & LONGEST_RUN >= LONGEST_LISTED_RUN {
                     continue;
                 }
             } else {
                 (bucket.bytes[way], bucket.runs[way]) = (byte, VARIED | 1);
             }
-            let (pair, check) = (self.lists.at_mut(context), list_check(context));
-            let mut side = usize::from(pair[1].check == check);
-            if pair[side].check != check || run < VARIED {
-                if pair[side].check != check {
-                    side = usize::from(pair[1].len < pair[0].len);
-                    // Or else a full list would stay for ever, used or not.
-                    pair[1 - side].len -= u8::from(pair[1 - side].len > 8);
-                }
-                pair[side] =
-                    List { bytes: [last; LIST_LEN], len: (run & LONGEST_RUN).min(8), check };
-            }
-            let list = &mut pair[side];
+            let list = find_list(self.lists.at_mut(context), list_check(context), last, run);
             list.bytes.copy_within(..LIST_LEN - 1, 1);
             list.bytes[0] = byte;
             list.len += u8::from(list.len < LIST_LEN as u8);
         }
     }
+}
+
+impl Bucket {
+    /// Gives a new context a free way, or one that was met once, or any. `turn` picks among them.
+    #[inline(always)]
+    fn admit(&mut self, kernel: impl Kernel, check: u16, byte: u8, turn: u32) {
+        let bytes_and_runs = &bytemuck::cast_ref::<_, [Lanes; 2]>(self)[1];
+        let free = (kernel.within(bytes_and_runs, 0, 0) >> WAYS) as u16;
+        let weak = (kernel.within(bytes_and_runs, 0, 1) >> WAYS) as u16;
+        let victims = if free != 0 { free } else { weak };
+        let way = victims.rotate_right(turn).trailing_zeros().wrapping_add(turn) as usize % WAYS;
+        (self.checks[way], self.bytes[way], self.runs[way]) = (check, byte, 1);
+    }
+}
+
+/// A context's list. If it has none, the shorter of the pair starts over from its `run` of `last`.
+#[inline(always)]
+fn find_list(pair: &mut [List; 2], check: u8, last: u8, run: u8) -> &mut List {
+    let mut side = usize::from(pair[1].check == check);
+    let found = pair[side].check == check;
+    if !found {
+        side = usize::from(pair[1].len < pair[0].len);
+        // Or else a full list would stay for ever, used or not.
+        pair[1 - side].len -= u8::from(pair[1 - side].len > LONGEST_LISTED_RUN);
+    }
+    if !found || run < VARIED {
+        let len = (run & LONGEST_RUN).min(LONGEST_LISTED_RUN);
+        pair[side] = List { bytes: [last; LIST_LEN], len, check };
+    }
+    &mut pair[side]
 }
 
 #[inline(always)]

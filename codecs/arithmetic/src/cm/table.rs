@@ -6,6 +6,8 @@ use bitwell_codec_api::{Error, Result};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use super::{hash, kernel};
+
 const PAGE: usize = 4 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -53,6 +55,16 @@ impl<T: Pod> Table<T> {
     }
 
     #[inline(always)]
+    pub fn entries(&self) -> &[T] {
+        &bytemuck::cast_slice(&self.bytes)[..=self.mask]
+    }
+
+    #[inline(always)]
+    pub fn entries_mut(&mut self) -> &mut [T] {
+        &mut bytemuck::cast_slice_mut(&mut self.bytes)[..=self.mask]
+    }
+
+    #[inline(always)]
     pub fn at(&self, hash: u64) -> &T {
         bytemuck::from_bytes(&self.bytes[self.place(hash)])
     }
@@ -65,12 +77,17 @@ impl<T: Pod> Table<T> {
 
     #[inline(always)]
     pub fn prefetch(&self, hash: u64) {
-        super::kernel::prefetch(self.bytes.as_ptr().wrapping_add(self.place(hash).start));
+        self.prefetch_place(hash::place(hash));
+    }
+
+    #[inline(always)]
+    pub fn prefetch_place(&self, place: usize) {
+        kernel::prefetch(self.bytes.as_ptr().wrapping_add((place & self.mask) * size_of::<T>()));
     }
 
     #[inline(always)]
     fn place(&self, hash: u64) -> std::ops::Range<usize> {
-        let start = ((hash >> 38) as usize & self.mask) * size_of::<T>();
+        let start = (hash::place(hash) & self.mask) * size_of::<T>();
         start..start + size_of::<T>()
     }
 }

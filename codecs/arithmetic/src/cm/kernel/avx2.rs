@@ -4,11 +4,14 @@
 
 use std::arch::x86_64::*;
 
+use bitwell_coding::counter::{COUNT_BITS, Counter, HALF, MARGIN, MAX_COUNT};
 use bitwell_coding::cpu;
 use bitwell_coding::range::Coder;
-use bytemuck::{cast, cast_slice, cast_slice_mut};
+use bytemuck::cast;
 
-use super::{Inputs, Kernel, Lanes, Model, SETS, Weights};
+use super::{Eight, Kernel, Lanes, Model, Row, SETS};
+
+const LEAN_SHIFT: i32 = COUNT_BITS as i32;
 
 /// Proof that the CPU has AVX2, BMI1, BMI2, LZCNT and POPCNT.
 #[derive(Clone, Copy)]
@@ -39,6 +42,17 @@ impl Avx2 {
         }
         // SAFETY: `self` proves that the CPU has these features.
         unsafe { run(self, model, coder, input, output) }
+    }
+
+    /// The logarithms of values from 1 to 2²⁴. AVX2 cannot count leading zeros, but such a value
+    /// converts to a float exactly, whose bits are then read as an integer.
+    #[inline(always)]
+    fn logs(self, values: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the CPU has AVX2.
+        unsafe {
+            let bits = _mm256_castps_si256(_mm256_cvtepi32_ps(values));
+            _mm256_sub_epi32(_mm256_srli_epi32::<15>(bits), _mm256_set1_epi32(127 << 8))
+        }
     }
 }
 
@@ -81,16 +95,52 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn dot(self, inputs: &Inputs, weights: [&Weights; SETS]) -> [i32; SETS] {
+    fn log2(self, values: &Eight) -> Eight {
+        // SAFETY: `self` proves that the CPU has AVX2.
+        unsafe { cast(self.logs(_mm256_add_epi32(cast(*values), _mm256_set1_epi32(1)))) }
+    }
+
+    #[inline(always)]
+    fn log_odds(self, counters: &[Counter; 8], masks: &Eight) -> Eight {
+        // SAFETY: `self` proves that the CPU has AVX2.
+        unsafe {
+            let leans = _mm256_srai_epi32::<LEAN_SHIFT>(cast(*counters));
+            let half = _mm256_set1_epi32(HALF + MARGIN);
+            let (yes, no) = (_mm256_add_epi32(half, leans), _mm256_sub_epi32(half, leans));
+            cast(_mm256_and_si256(_mm256_sub_epi32(self.logs(yes), self.logs(no)), cast(*masks)))
+        }
+    }
+
+    #[inline(always)]
+    fn learn(self, counters: &mut [Counter; 8], bit: bool, limit: u32) {
+        // SAFETY: `self` proves that the CPU has AVX2.
+        unsafe {
+            let (old, all) = (cast(*counters), _mm256_set1_epi32);
+            let target = all(if bit { HALF - 1 } else { -HALF });
+            let gaps = _mm256_sub_epi32(target, _mm256_srai_epi32::<LEAN_SHIFT>(old));
+            let counts = _mm256_and_si256(old, all(MAX_COUNT as i32));
+            let spans = self.logs(_mm256_add_epi32(_mm256_add_epi32(counts, counts), all(3)));
+            let fractions = _mm256_and_si256(_mm256_srli_epi32::<1>(spans), all(127));
+            let steps = _mm256_srav_epi32(
+                _mm256_mullo_epi32(gaps, _mm256_sub_epi32(all(256), fractions)),
+                _mm256_add_epi32(_mm256_srli_epi32::<8>(spans), all(7)),
+            );
+            let moved = _mm256_add_epi32(old, _mm256_slli_epi32::<LEAN_SHIFT>(steps));
+            *counters =
+                cast(_mm256_sub_epi32(moved, _mm256_cmpgt_epi32(all(limit as i32), counts)));
+        }
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(self, inputs: &Row, weights: [&Row; SETS]) -> [i32; SETS] {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe {
             let mut sums = [_mm256_setzero_si256(); 8];
-            for (index, &eight) in cast_slice::<_, __m128i>(&inputs.0).iter().enumerate() {
+            for (index, &eight) in inputs.0[..N].iter().enumerate() {
                 // With zeros in the low halves, only the weights' top halves count.
-                let eight = _mm256_slli_epi32::<16>(_mm256_cvtepu16_epi32(eight));
-                for set in 0..SETS {
-                    let terms = _mm256_madd_epi16(eight, cast_slice(&weights[set].0)[index]);
-                    sums[set] = _mm256_add_epi32(sums[set], terms);
+                let eight = _mm256_slli_epi32::<16>(cast(eight));
+                for (sum, weights) in sums.iter_mut().zip(weights) {
+                    *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(eight, cast(weights.0[index])));
                 }
             }
             let [a, b, c, d, e, f, g, h] = sums;
@@ -105,14 +155,12 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn train(self, inputs: &Inputs, weights: &mut Weights, error: i16) {
-        let inputs = cast_slice::<_, __m128i>(&inputs.0);
-        for (&eight, weights) in inputs.iter().zip(cast_slice_mut::<_, __m256i>(&mut weights.0)) {
+    fn train<const N: usize>(self, inputs: &Row, weights: &mut Row, step: i16) {
+        for (&eight, weights) in inputs.0[..N].iter().zip(&mut weights.0) {
             // SAFETY: `self` proves that the CPU has AVX2.
             unsafe {
-                let steps =
-                    _mm256_madd_epi16(_mm256_cvtepu16_epi32(eight), _mm256_set1_epi16(error));
-                *weights = _mm256_add_epi32(*weights, steps);
+                let steps = _mm256_madd_epi16(cast(eight), _mm256_set1_epi32((step as u16).into()));
+                *weights = cast(_mm256_add_epi32(cast(*weights), steps));
             }
         }
     }

@@ -1,6 +1,9 @@
 //! The kernel for any CPU, which defines what the others must compute.
 
-use super::{Inputs, Kernel, Lanes, SETS, Weights};
+use bitwell_coding::counter::Counter;
+use bitwell_coding::logistic::log2;
+
+use super::{Eight, Kernel, Lanes, Row, SETS};
 
 #[derive(Clone, Copy)]
 pub struct Scalar;
@@ -34,18 +37,29 @@ impl Kernel for Scalar {
         packed
     }
 
-    fn dot(self, inputs: &Inputs, weights: [&Weights; SETS]) -> [i32; SETS] {
+    fn log2(self, values: &Eight) -> Eight {
+        values.map(|value| log2(value as u64 + 1))
+    }
+
+    fn log_odds(self, counters: &[Counter; 8], masks: &Eight) -> Eight {
+        std::array::from_fn(|lane| counters[lane].log_odds() & masks[lane])
+    }
+
+    fn learn(self, counters: &mut [Counter; 8], bit: bool, limit: u32) {
+        counters.iter_mut().for_each(|counter| counter.learn(bit, limit));
+    }
+
+    fn dot<const N: usize>(self, inputs: &Row, weights: [&Row; SETS]) -> [i32; SETS] {
         weights.map(|weights| {
-            let terms = inputs.0.iter().zip(&weights.0);
-            terms
-                .map(|(&input, weight)| i32::from(input) * (weight >> 16))
-                .fold(0, i32::wrapping_add)
+            let terms = inputs.0[..N].as_flattened().iter().zip(weights.0.as_flattened());
+            terms.map(|(input, weight)| input * (weight >> 16)).fold(0, i32::wrapping_add)
         })
     }
 
-    fn train(self, inputs: &Inputs, weights: &mut Weights, error: i16) {
-        for (&input, weight) in inputs.0.iter().zip(&mut weights.0) {
-            *weight = weight.wrapping_add(i32::from(input) * i32::from(error));
+    fn train<const N: usize>(self, inputs: &Row, weights: &mut Row, step: i16) {
+        for (input, weight) in inputs.0[..N].as_flattened().iter().zip(weights.0.as_flattened_mut())
+        {
+            *weight = weight.wrapping_add(input * i32::from(step));
         }
     }
 }
