@@ -10,8 +10,11 @@ pub fn repository() -> &'static Path {
 }
 
 /// The `bitwell` binary, up to date and in the profile of this program, with its libraries beside it.
+/// `BITWELL_TEST_PROGRAM` names another, and then nothing is built.
 pub fn program() -> &'static Path {
-    static PROGRAM: LazyLock<PathBuf> = LazyLock::new(build);
+    static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
+        std::env::var_os("BITWELL_TEST_PROGRAM").map_or_else(build, PathBuf::from)
+    });
     &PROGRAM
 }
 
