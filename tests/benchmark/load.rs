@@ -10,7 +10,7 @@ use bitwell_client::wire::{Fields, kind};
 use bitwell_client::{Connection, Error};
 use bitwell_config::StreamSettings;
 use bitwell_testkit::inputs;
-use bitwell_tests::{Daemon, Sandbox};
+use bitwell_tests::{Daemon, Sandbox, eventually};
 use rustix::process::{Resource, Rlimit, getrlimit, prlimit, setrlimit};
 
 use crate::client::{Client, request};
@@ -159,7 +159,7 @@ fn quiet_streams(bench: &Bench, report: &mut Report) -> Result<()> {
         (0..bench.scaled(30)).map(|_| Ok(clock(&mut line)?.wall)).collect::<Result<Vec<_>>>()
     };
     let mut times = while_flooding(&flooder, &text, || at_once(0..10, write_quietly))?.concat();
-    ensure!(sandbox.stats("flood-0")["bytes_in"].as_u64() > Some(0), "the flood was not stored");
+    eventually("the flood is stored", || sandbox.stats("flood-0")["bytes_in"].as_u64() > Some(0));
     report.figure(
         "a quiet stream's line until acknowledged, beside a flood into `cm`: 99th percentile",
         Figure::time(percentile(&mut times, 99)),
