@@ -137,7 +137,7 @@ impl Judge {
         let score = |base: usize| u32::from(trials.costs[base]) + lengths[base] * 16;
         let best = (0..Base::ALL.len()).min_by_key(|&base| score(base)).unwrap_or(current);
         let (best_score, current_score) = (score(best), score(current));
-        trials.rest = if best == current && slot.visits > 32 { 15 } else { 0 };
-        Base::ALL[if best_score + (300) < current_score { best } else { current }]
+        trials.rest = if best == current && slot.visits > 32 { 23 } else { 0 };
+        Base::ALL[if best_score + (400) < current_score { best } else { current }]
     }
 }

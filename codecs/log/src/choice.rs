@@ -38,6 +38,8 @@ pub type Choice = Result<u64, Elsewhere>;
 /// What is on offer for one token.
 pub struct Offer<'a> {
     pub role: Role,
+    /// The size class of the last difference between numbers.
+    pub jump: u64,
     pub candidates: &'a Candidates,
     /// The favourite, if it is known to be wrong.
     pub refused: Option<u64>,
@@ -49,7 +51,7 @@ pub struct Chooser {
 
 impl Chooser {
     pub fn new() -> Self {
-        Self { mixer: Mixer::new(Rates::falling(2000, 120, 4)) }
+        Self { mixer: Mixer::new(Rates::falling(2600, 160, 8)) }
     }
 
     /// Codes the choice of `value`, which is `None` if it has no id yet. An encoder calls `locate`
@@ -98,12 +100,15 @@ impl Chooser {
         }
         let latest = slot.menu.latest() as u64;
         let contexts = [
-            join(slot.name, slot.menu.latest_two() << 8 | u64::from(slot.choice)),
+            join(
+                slot.name,
+                slot.menu.latest_two() << 8 | offer.jump.min(3) << 4 | u64::from(slot.choice),
+            ),
             join(
                 offer.role as u64 + 8,
                 u64::from(allowed) << 8 | latest << 4 | u64::from(slot.visits.min(3)),
             ),
-            join(slot.name ^ 6, 0),
+            join(slot.name, 0),
         ];
         let outcome = self.mixer.code(kernel, coder, contexts, hints, !allowed | wrong, wanted);
         for index in 0..CANDIDATES {

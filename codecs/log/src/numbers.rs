@@ -48,7 +48,7 @@ pub struct Numbers {
 
 impl Numbers {
     pub fn new() -> Self {
-        Self { mixer: Mixer::new(Rates::falling(1600, 50, 6)), judge: Judge::new() }
+        Self { mixer: Mixer::new(Rates::falling(2000, 100, 24)), judge: Judge::new() }
     }
 
     #[inline(always)]
@@ -128,7 +128,7 @@ impl Numbers {
             };
             known = known << width | outcome.symbol as u64 & ((1 << width) - 1);
             series.top |= if level == 0 { known as u16 } else { 0 };
-            let saved = log2_sixteenths(outcome.share() << width) - log2_sixteenths(TOTAL) + -1;
+            let saved = log2_sixteenths(outcome.share() << width) - log2_sixteenths(TOTAL) + -2;
             *gain += (saved * 2 - i32::from(*gain >> 6)) as i16;
         }
         let body = coder.low_bits(known, left, body);
@@ -141,11 +141,10 @@ fn contexts(slot: &Slot, Setting { form, line, .. }: &Setting) -> [u64; CONTEXTS
     let series = &slot.series;
     let shape = u64::from(form.0) << 8 | series.base as u64;
     let name = slot.name ^ shape << 8;
-    let keyed = if line.key == 0 { line.earlier[0] ^ line.jump } else { line.key };
     [
         join(name, 0),
-        join(name ^ 1, u64::from(series.top) << 8 | u64::from(series.sizes >> 8)),
-        join(name ^ 2, keyed),
+        join(name, u64::from(series.top) << 8 | u64::from(series.sizes >> 8)),
+        join(name, line.earlier[0] ^ line.jump),
     ]
 }
 

@@ -29,7 +29,7 @@ impl Oracle {
     #[inline(always)]
     pub fn pick(&self) -> Option<usize> {
         let best = usize::from(self.best) % CANDIDATES;
-        (self.miss_rates[best] < 5000).then_some(best)
+        (self.miss_rates[best] < 6000).then_some(best)
     }
 
     /// Codes whether the picked guess is `right`.

@@ -7,20 +7,17 @@
 use bitwell_codec_api::{Error, Result};
 use bitwell_coding::range::{Coder, MAX_RAW_BITS, PROBABILITY_BITS, RangeDecoder, RangeEncoder};
 
-use crate::binary::{Binary, is_binary};
+use crate::binary::{Binary, Detector};
 use crate::fields::{self, Section};
 use crate::kernel::Kernel;
 use crate::model::Model;
 
-const SECTION: usize = 16 << 10;
+/// The length of a section, unless its block ends sooner.
+pub const SECTION: usize = 16 << 10;
 /// The probability that a section is not of the same kind as the last.
 const CHANGE_OF_KIND: u32 = 1 << (PROBABILITY_BITS - 12);
 /// Any pattern would do but all zeros or ones, which are what a decoder drifts to.
 const SEAL: u32 = 0x5E_A1ED;
-/// Text that codes to more than this many eighths of its size is noise, and slow to model.
-const NOISE_EIGHTHS: usize = 5;
-/// How many sections are taken for noise before the model gets another try.
-const NOISE_SECTIONS: usize = 63;
 
 /// The state of one run, in either direction.
 pub struct Run {
@@ -29,14 +26,13 @@ pub struct Run {
     in_binary: bool,
     /// How many bytes the earlier blocks had.
     seen: usize,
-    /// For an encoder: how many more whole sections to take for noise.
-    noise_left: usize,
+    detector: Detector,
 }
 
 impl Run {
     pub fn new(most_memory: usize) -> Self {
         let model = Box::new(Model::new(most_memory));
-        Self { model, binary: None, in_binary: false, seen: 0, noise_left: 0 }
+        Self { model, binary: None, in_binary: false, seen: 0, detector: Detector::default() }
     }
 
     /// The bytes held.
@@ -54,21 +50,16 @@ impl Run {
     ) -> Result<usize> {
         let (mut coder, mut at) = (RangeEncoder::new(payload), 0);
         while let Some(section) = self.section(at, block.len()) {
-            let is_whole = section.end - at == SECTION;
-            let is_noise = is_whole && self.noise_left > 0;
-            self.noise_left -= usize::from(is_noise);
-            if let Some(binary) =
-                self.code_kind(&mut coder, is_noise || is_binary(&block[at..section.end]))
-            {
+            let bytes = &block[at..section.end];
+            let is_binary = self.detector.is_binary(bytes);
+            if let Some(binary) = self.code_kind(&mut coder, is_binary) {
                 binary.encode(&mut coder, &block[..section.end], at);
                 at = section.end;
                 continue;
             }
             let written = coder.written();
             at = fields::encode(kernel, &mut self.model, &mut coder, block, section);
-            if is_whole && coder.written() - written > SECTION / 8 * NOISE_EIGHTHS {
-                self.noise_left = NOISE_SECTIONS;
-            }
+            self.detector.note_cost(bytes, coder.written() - written);
         }
         self.close(&mut coder, block.len())?;
         coder.finish()

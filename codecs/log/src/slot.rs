@@ -98,7 +98,7 @@ impl Slot {
     /// Whether the slot's numbers recur enough to be looked for in lists first.
     #[inline(always)]
     pub fn lists(&self) -> bool {
-        self.listed > 20000
+        self.listed > 17000
     }
 
     /// Whether the lists need not even be kept up. They are while the slot is new, and then for a

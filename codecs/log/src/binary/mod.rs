@@ -3,11 +3,13 @@
 //! A symbol is a byte, or starts a copy and gives the bit length of its length. The length's lower
 //! bits follow raw, then the bit length of the distance and its lower bits.
 
+mod detector;
 mod frequencies;
 
 use bitwell_codec_api::{Error, Result};
 use bitwell_coding::range::{RangeDecoder, RangeEncoder};
 
+pub use self::detector::Detector;
 use self::frequencies::Frequencies;
 use crate::coder::SymbolCoder;
 use crate::hash::{self, join};
@@ -17,16 +19,6 @@ const BYTES: usize = 256;
 const LENGTHS: usize = 24;
 const SHORTEST_COPY: usize = 4;
 const PLACES: usize = 1 << 13;
-/// A section is not text if more than one byte in this many is foreign to text.
-const FOREIGN_SHARE: usize = 16;
-
-/// Whether `section` has many bytes that neither UTF-8 text nor common separators use.
-pub fn is_binary(section: &[u8]) -> bool {
-    let is_foreign = |byte: &u8| u8::from(matches!(byte, 0 | 2..=7 | 0x0E..=0x1A | 0xF5..));
-    // Summing bytes a piece at a time is what the compiler makes vector code of.
-    let count = |piece: &[u8]| usize::from(piece.iter().map(is_foreign).sum::<u8>());
-    section.chunks(128).map(count).sum::<usize>() * FOREIGN_SHARE > section.len()
-}
 
 /// What has been learnt from the binary sections of a run.
 pub struct Binary {

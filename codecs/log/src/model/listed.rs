@@ -46,7 +46,8 @@ impl Model {
         let candidates = self.guesses.candidates(slot, self.source(role), &self.line);
         let like = if self.line.key == 0 { slot.last } else { candidates.keyed().or(slot.last) };
         let found = if C::ENCODES { token.find(kernel, role, &self.dictionary) } else { None };
-        let offer = Offer { role, candidates: &candidates, refused: foretold };
+        let offer =
+            Offer { role, jump: self.line.jump, candidates: &candidates, refused: foretold };
         let choice =
             if lists { Some(self.code_choice(kernel, coder, form, &offer, found)) } else { None };
         let value = match choice.unwrap_or(Err(Elsewhere::New)) {

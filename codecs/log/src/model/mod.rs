@@ -59,7 +59,7 @@ impl Model {
             recent: std::array::from_fn(|_| Recent::new()),
             chooser: Chooser::new(),
             numbers: Numbers::new(),
-            counts: Mixer::new(Rates::falling(1600, 50, 6)),
+            counts: Mixer::new(Rates::falling(3000, 100, 6)),
             peers: Peers::default(),
             speller: Speller::new(),
             most_memory,

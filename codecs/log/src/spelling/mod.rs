@@ -119,7 +119,7 @@ impl Speller {
             let foretold = draft.store.byte(draft.followed.from);
             let by_length = &mut self.by_length[(draft.followed.len / 4).min(63)];
             let by_byte = &mut self.by_byte[usize::from(foretold)];
-            if code_miss(coder, [(by_length, 3), (by_byte, 2)], draft.next_byte() != foretold) {
+            if code_miss(coder, [(by_length, 3), (by_byte, 1)], draft.next_byte() != foretold) {
                 return false;
             }
             if foretold == TERMINATOR {
