@@ -13,6 +13,7 @@ mod outlet;
 mod output;
 mod pipe;
 mod places;
+mod plugin;
 mod repair;
 mod run;
 mod serve;
@@ -62,6 +63,8 @@ enum Command {
     Repair(repair::Repair),
     #[command(subcommand)]
     Config(config::ConfigCommand),
+    #[command(subcommand)]
+    Plugin(plugin::PluginCommand),
     Reload(admin::Reload),
     Rotate(admin::Rotate),
     Rm(admin::Rm),
@@ -110,6 +113,7 @@ impl Command {
             Self::Verify(command) => command.run(places),
             Self::Repair(command) => command.run(places),
             Self::Config(command) => command.run(places),
+            Self::Plugin(command) => command.run(),
             Self::Reload(command) => command.run(places),
             Self::Rotate(command) => command.run(places),
             Self::Rm(command) => command.run(places),

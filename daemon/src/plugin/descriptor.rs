@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::collections::HashSet;
 use std::ffi::{CStr, c_char};
 use std::mem::{MaybeUninit, offset_of};
 
@@ -50,7 +51,13 @@ pub(super) unsafe fn read(entry: EntryFn) -> Result<Vec<NativeCodec>, String> {
         // SAFETY: the caller's promise covers the row's functions.
         unsafe { NativeCodec::new(info, &raw) }
     };
-    codecs.into_iter().map(read_codec).collect()
+    let codecs = codecs.into_iter().map(read_codec).collect::<Result<Vec<_>, String>>()?;
+    let mut names = HashSet::new();
+    match codecs.iter().find(|codec| !names.insert(&codec.info.name)) {
+        Some(twin) => Err(format!("two of its codecs are named `{}`", twin.info.name)),
+        None if codecs.is_empty() => Err("it has no codecs".into()),
+        None => Ok(codecs),
+    }
 }
 
 /// Copies an array of C structs of `size` bytes each. Fields that they lack read as zero.

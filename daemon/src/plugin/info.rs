@@ -159,7 +159,8 @@ fn is_spelt_plainly(text: &str) -> bool {
         && text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-'))
 }
 
-fn check_name(what: &str, name: &str) -> Result<(), String> {
+/// Says what is wrong with the name of a codec or an option, if anything.
+pub fn check_name(what: &str, name: &str) -> Result<(), String> {
     if is_spelt_plainly(name) && name.starts_with(|c: char| c.is_ascii_lowercase()) {
         return Ok(());
     }

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -140,6 +140,24 @@ fn seal(mut file: File, path: &Path) -> io::Result<OwnedFd> {
     let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
     let mut copy = File::from(rustix::fs::memfd_create(name, flags)?);
     io::copy(&mut file, &mut copy)?;
+    check_whole(&copy)?;
     rustix::fs::fcntl_add_seals(&copy, SealFlags::WRITE | SealFlags::SHRINK | SealFlags::GROW)?;
     Ok(copy.into())
+}
+
+/// Refuses a file that is still being written, since mapping one is a crash. A linker puts the
+/// table of sections last, so a library is whole if that is.
+fn check_whole(file: &File) -> io::Result<()> {
+    let mut header = [0; 64];
+    if file.read_exact_at(&mut header, 0).is_err() || !header.starts_with(b"\x7fELF") {
+        return Err(io::Error::other("it is no Bitwell plugin: it is not a shared library"));
+    }
+    let is_64_bit = header[4] == 2;
+    let table_start = u64::from_ne_bytes(std::array::from_fn(|index| header[0x28 + index]));
+    let [row_len, rows] = [0x3A, 0x3C].map(|at| u16::from_ne_bytes([header[at], header[at + 1]]));
+    let end = table_start.saturating_add(u64::from(row_len) * u64::from(rows));
+    if is_64_bit && end > file.metadata()?.len() {
+        return Err(io::Error::other("it is cut short; is it still being copied?"));
+    }
+    Ok(())
 }

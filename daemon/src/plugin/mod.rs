@@ -1,8 +1,10 @@
 //! Finding, loading and calling codecs.
 //!
 //! A [`Registry`] turns text into a [`Spec`], and a spec makes encoders and decoders. Bundled and
-//! trusted codecs run in this process; all others run in a [`worker`].
+//! trusted codecs run in this process; all others run in a [`worker`]. [`check`] is the
+//! conformance suite.
 
+pub mod check;
 mod descriptor;
 mod engine;
 mod info;
@@ -13,7 +15,7 @@ mod spec;
 pub mod worker;
 
 pub use engine::{BlockDecoder, BlockEncoder, Engine, Setup};
-pub use info::{CodecInfo, OptionInfo, OptionKind, OptionValue};
+pub use info::{CodecInfo, OptionInfo, OptionKind, OptionValue, check_name};
 pub use library::{LibraryCopy, LoadError};
 pub use native::NativeCodec;
 pub use registry::{Codec, Registry, Search, Trust};

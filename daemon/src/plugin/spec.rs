@@ -104,7 +104,7 @@ impl fmt::Display for Spec {
     }
 }
 
-fn parse_options(table: &[OptionInfo], text: &str) -> Result<Vec<OptionValue>, String> {
+pub(super) fn parse_options(table: &[OptionInfo], text: &str) -> Result<Vec<OptionValue>, String> {
     let mut values = vec![None; table.len()];
     for pair in text.split(',').map(str::trim).filter(|pair| !pair.is_empty()) {
         let (key, value) =

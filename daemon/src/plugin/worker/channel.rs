@@ -2,8 +2,9 @@
 
 #![allow(unsafe_code)]
 
-use std::io;
+use std::io::{self, Write};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::ptr::null_mut;
 
@@ -12,6 +13,8 @@ use rustix::fs::{MemfdFlags, SealFlags};
 use rustix::mm::{self, MapFlags, ProtFlags};
 use serde::{Deserialize, Serialize};
 
+use crate::plugin::check::Case;
+use crate::plugin::check::trial::Verdict;
 use crate::plugin::{CodecInfo, Setup};
 
 #[derive(Serialize, Deserialize)]
@@ -44,6 +47,11 @@ pub(super) enum Request {
     Learn {
         block_len: usize,
     },
+    /// The case's input is in the payload's buffer. The answers are steps, and then a verdict.
+    Try {
+        case: Box<Case>,
+        input_len: usize,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -58,6 +66,16 @@ pub(super) enum Answer {
         status: Status,
         message: String,
     },
+    /// What a trial is about to call.
+    Step(String),
+    Verdict(Verdict),
+}
+
+/// Sends a request or an answer. It is one write, so those of several threads do not mix.
+pub(super) fn send(mut socket: &UnixStream, message: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(message)?;
+    line.push(b'\n');
+    socket.write_all(&line)
 }
 
 /// The two buffers in shared memory.

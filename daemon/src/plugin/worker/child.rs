@@ -1,25 +1,27 @@
-//! The worker process itself: it loads one library and serves one handle.
+//! The worker process itself: it loads one library, and serves one handle or one trial.
 
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, IoSliceMut, Write};
+use std::io::{self, BufRead, BufReader, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use bitwell_codec_api::{Error, Result, payload_room};
 use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags};
-use rustix::process::{Resource, Rlimit};
 
-use super::channel::{Answer, Request, SharedMemory};
+use super::channel::{Answer, Request, SharedMemory, send};
 use super::contained::MEMORY_SLACK;
-use crate::plugin::{BlockDecoder, BlockEncoder, Engine, LibraryCopy, NativeCodec};
+use super::gauge::{Gauge, Usage};
+use crate::plugin::check::trial;
+use crate::plugin::{BlockDecoder, BlockEncoder, Engine, LibraryCopy, NativeCodec, Setup};
 
 /// What a library may allocate while it loads, before it has declared anything.
 const LOADING_ROOM: u64 = 1 << 30;
+/// How long after the host's timeout a worker ends itself, in case the host was killed.
+const GRACE_SECONDS: u32 = 5;
 
 /// Serves the host on standard input until it hangs up.
 pub fn serve() -> io::Result<()> {
@@ -27,13 +29,20 @@ pub fn serve() -> io::Result<()> {
     // A codec that reads or prints must not touch the conversation.
     rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
     rustix::stdio::dup2_stdout(io::stderr())?;
+    // A service manager signals every process of a service, and the host still has to flush.
+    for signal in [libc::SIGTERM, libc::SIGHUP] {
+        // SAFETY: ignoring a signal installs no code.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
     let [library, shared] = receive_descriptors(&socket)?;
     let mut worker = State {
+        socket: &socket,
         library: Some(library),
         shared: SharedMemory::map(shared)?,
-        usage: File::open("/proc/self/statm")?,
+        gauge: Gauge::open()?,
         baseline: Usage::default(),
-        timeout_seconds: 0,
+        allowance: u64::MAX,
+        alarm_seconds: 0,
         codecs: Vec::new(),
         encoder: None,
         decoder: None,
@@ -43,45 +52,41 @@ pub fn serve() -> io::Result<()> {
             Answer::Failed { status: error.status(), message: error.to_string() }
         });
         set_alarm(0);
-        (&socket).write_all(format!("{}\n", serde_json::to_string(&answer)?).as_bytes())?;
+        send(&socket, &answer)?;
     }
+    // The host has gone, and the codec may yet hang as its handle is freed.
+    set_alarm(GRACE_SECONDS);
     Ok(())
 }
 
-/// The process's memory, in bytes.
-#[derive(Clone, Copy, Default)]
-struct Usage {
-    mapped: u64,
-    /// Resident, and neither a file's nor shared.
-    private: u64,
-}
-
-struct State {
+struct State<'a> {
+    socket: &'a UnixStream,
     library: Option<OwnedFd>,
     shared: SharedMemory,
-    usage: File,
+    gauge: Gauge,
     baseline: Usage,
-    timeout_seconds: u32,
+    /// The memory beyond which the host ends this worker.
+    allowance: u64,
+    alarm_seconds: u32,
     codecs: Vec<NativeCodec>,
     encoder: Option<Box<dyn BlockEncoder>>,
     decoder: Option<Box<dyn BlockDecoder>>,
 }
 
-impl State {
+impl State<'_> {
     fn answer(&mut self, request: Request) -> Result<Answer> {
         if let Request::Load { timeout_seconds, .. } = request {
-            self.timeout_seconds = timeout_seconds;
+            self.alarm_seconds = timeout_seconds.saturating_add(GRACE_SECONDS);
         }
-        // The host ends a worker that hangs. The alarm is for when the host itself was killed.
-        set_alarm(self.timeout_seconds.saturating_add(5));
+        set_alarm(self.alarm_seconds);
         let unready = || Error::failed("the request came out of turn");
         let mut value = 0;
         match request {
             Request::Load { path, .. } => {
                 let library = LibraryCopy::received(path, self.library.take().ok_or_else(unready)?);
-                self.limit_memory(LOADING_ROOM)?;
+                self.gauge.allow(LOADING_ROOM).map_err(unmeasured)?;
                 self.codecs = Arc::new(library).load().map_err(|e| Error::failed(e.cause))?;
-                self.baseline = self.usage()?;
+                self.baseline = self.gauge.usage().map_err(unmeasured)?;
             }
             Request::Describe => {
                 return Ok(Answer::Codecs(self.codecs.iter().map(|c| c.info.clone()).collect()));
@@ -90,13 +95,11 @@ impl State {
                 value = self.codec(&codec)?.memory_bound(&setup)?;
             }
             Request::NewEncoder { codec, setup } => {
-                value = self.codec(&codec)?.memory_bound(&setup)?;
-                self.limit_memory(value)?;
+                value = self.limit_memory(&codec, &setup)?;
                 self.encoder = Some(self.codec(&codec)?.encoder(&setup)?);
             }
             Request::NewDecoder { codec, setup } => {
-                value = self.codec(&codec)?.memory_bound(&setup)?;
-                self.limit_memory(value)?;
+                value = self.limit_memory(&codec, &setup)?;
                 self.decoder = Some(self.codec(&codec)?.decoder(&setup)?);
             }
             Request::Encode { block_len } => {
@@ -114,40 +117,45 @@ impl State {
                 let (block, _) = self.shared.borrow(block_len, 0);
                 self.decoder.as_mut().ok_or_else(unready)?.learn(block)?;
             }
+            Request::Try { mut case, input_len } => {
+                case.input = self.shared.borrow(0, input_len).1.to_vec();
+                let (socket, alarm_seconds) = (self.socket, self.alarm_seconds);
+                let announce = move |step: &str| {
+                    set_alarm(alarm_seconds);
+                    // If the host has gone, sending the verdict fails too.
+                    let _ = send(socket, &Answer::Step(step.to_owned()));
+                };
+                return Ok(Answer::Verdict(trial::run(self.codec(&case.codec)?, &case, &announce)));
+            }
         }
-        Ok(Answer::Done {
-            value,
-            memory: self.usage()?.private.saturating_sub(self.baseline.private),
-        })
+        Ok(Answer::Done { value, memory: self.memory().map_err(unmeasured)? })
     }
 
     fn codec(&self, name: &str) -> Result<&NativeCodec> {
         let codec = self.codecs.iter().find(|codec| codec.info.name == name);
-        codec.ok_or_else(|| Error::failed("its descriptor changes from one load to the next"))
+        codec.ok_or_else(|| Error::failed(format!("the library has no codec {name:?}")))
     }
 
-    /// Makes allocations fail well past `bound`. The host checks the exact figure after each call;
-    /// this stops a runaway during one. Twice the bound leaves room for `realloc` to copy.
-    fn limit_memory(&self, bound: u64) -> Result<()> {
-        let room = bound.saturating_add(MEMORY_SLACK).saturating_mul(2);
-        let ceiling = rustix::process::getrlimit(Resource::As).maximum;
-        let current = self.usage()?.mapped.saturating_add(room).min(ceiling.unwrap_or(u64::MAX));
-        rustix::process::setrlimit(
-            Resource::As,
-            Rlimit { current: Some(current), maximum: ceiling },
-        )
-        .map_err(|error| Error::failed(format!("cannot limit its memory: {error}")))
+    /// Returns the codec's bound, and makes allocations fail well past it. The host checks the
+    /// exact figure after each call; this stops a runaway during one. Twice the bound leaves room
+    /// for `realloc` to copy.
+    fn limit_memory(&mut self, codec: &str, setup: &Setup) -> Result<u64> {
+        let bound = self.codec(codec)?.memory_bound(setup)?;
+        self.allowance = bound.saturating_add(MEMORY_SLACK);
+        self.gauge.allow(self.allowance.saturating_mul(2)).map_err(unmeasured)?;
+        Ok(bound)
     }
 
-    fn usage(&self) -> Result<Usage> {
-        let mut text = [0; 128];
-        let len = self.usage.read_at(&mut text, 0).map_err(|e| Error::failed(e.to_string()))?;
-        let text = String::from_utf8_lossy(&text[..len]);
-        let page = rustix::param::page_size() as u64;
-        let mut fields = text.split(' ').map(|pages| pages.parse().unwrap_or(0) * page);
-        let [mapped, resident, shared] = std::array::from_fn(|_| fields.next().unwrap_or(0));
-        Ok(Usage { mapped, private: resident.saturating_sub(shared) })
+    /// What the codec holds. It is not blamed for pages that it has freed.
+    fn memory(&self) -> io::Result<u64> {
+        let taken = |usage: Usage| usage.private.saturating_sub(self.baseline.private);
+        let memory = taken(self.gauge.usage()?);
+        if memory <= self.allowance { Ok(memory) } else { self.gauge.settled().map(taken) }
     }
+}
+
+fn unmeasured(error: io::Error) -> Error {
+    Error::failed(format!("cannot watch its memory: {error}"))
 }
 
 fn set_alarm(seconds: u32) {

@@ -6,7 +6,7 @@ use bitwell_codec_api::{Error, Result, payload_room};
 use bitwell_config::units::rounded_size;
 
 use super::channel::{Answer, Buffer, Request};
-use super::process::{Launcher, Worker};
+use super::process::{Launcher, Worker, out_of_turn};
 use crate::plugin::{BlockDecoder, BlockEncoder, CodecInfo, Engine, LibraryCopy, LoadError, Setup};
 
 /// What a worker may take beyond its codec's declared bound, for the allocator and the stack.
@@ -65,10 +65,6 @@ impl Engine for ContainedCodec {
     fn decoder(&self, setup: &Setup) -> Result<Box<dyn BlockDecoder>> {
         Ok(Box::new(self.start(setup, |codec, setup| Request::NewDecoder { codec, setup })?))
     }
-}
-
-fn out_of_turn() -> Error {
-    Error::failed("its worker answered out of turn")
 }
 
 /// A handle in a worker.

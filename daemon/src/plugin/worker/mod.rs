@@ -1,4 +1,4 @@
-//! Running a third-party codec in a child process, where it can harm nothing.
+//! Running a third-party codec in a child process, where its bugs can harm nothing.
 //!
 //! Each handle gets a process of its own. Requests and answers are lines of JSON on a socket, and
 //! blocks travel through shared memory. The host trusts nothing that comes back.
@@ -6,11 +6,14 @@
 mod channel;
 mod child;
 mod contained;
+mod gauge;
 mod process;
 
 pub use child::serve;
 pub use contained::ContainedCodec;
+pub(super) use gauge::{Gauge, Usage};
 pub use process::Launcher;
+pub(super) use process::Worker;
 
 /// The hidden command of `bitwell` that calls [`serve`].
 pub const COMMAND: &str = "codec-worker";

@@ -1,6 +1,6 @@
 //! The host's end of one worker process.
 
-use std::io::{self, ErrorKind, IoSlice, Read, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, IoSlice};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
@@ -13,11 +13,15 @@ use bitwell_client::wire::plain_text;
 use bitwell_codec_api::{Error, Result};
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags};
 
-use super::channel::{Answer, Request, SharedMemory};
+use super::channel::{Answer, Buffer, Request, SharedMemory, send};
 use crate::plugin::LibraryCopy;
+use crate::plugin::check::Case;
+use crate::plugin::check::trial::Verdict;
 
 /// Far more than the longest honest description of a library.
 const MAX_ANSWER: usize = 4 << 20;
+/// To a socket, a timeout of zero would mean none.
+const SHORTEST_WAIT: Duration = Duration::from_millis(1);
 
 /// How to start workers.
 #[derive(Clone, Debug)]
@@ -29,16 +33,30 @@ pub struct Launcher {
 }
 
 /// A running worker. Dropping it ends the process.
-pub(super) struct Worker {
+pub(in crate::plugin) struct Worker {
     child: Child,
-    socket: UnixStream,
+    socket: BufReader<UnixStream>,
     timeout: Duration,
-    pub shared: SharedMemory,
+    pub(super) shared: SharedMemory,
 }
 
 impl Worker {
-    pub fn start(launcher: &Launcher, library: &LibraryCopy) -> Result<Self> {
-        let mut worker = Self::spawn(launcher, library)
+    /// Starts one whose output is discarded, so that a codec cannot flood or forge the log.
+    pub(super) fn start(launcher: &Launcher, library: &LibraryCopy) -> Result<Self> {
+        Self::start_with(launcher, library, |command| _ = command.stderr(Stdio::null()))
+    }
+
+    /// Starts one from a command that `prepare` has finished, and has it load `library`.
+    pub fn start_with(
+        launcher: &Launcher,
+        library: &LibraryCopy,
+        prepare: impl FnOnce(&mut Command),
+    ) -> Result<Self> {
+        let mut command = Command::new(&launcher.program);
+        // In a group of its own, Ctrl-C does not end it before the host has flushed.
+        command.arg0("bitwell").arg(super::COMMAND).stdout(Stdio::null()).process_group(0);
+        prepare(&mut command);
+        let mut worker = Self::spawn(command, library, launcher.timeout)
             .map_err(|error| Error::failed(format!("cannot start a worker process: {error}")))?;
         let timeout_seconds = u32::try_from(launcher.timeout.as_secs()).unwrap_or(u32::MAX);
         // Only the file's name matters to the worker, and JSON takes only UTF-8.
@@ -47,64 +65,78 @@ impl Worker {
         Ok(worker)
     }
 
-    /// Sends a request and waits for the answer. A failure, a crash or a hang is an error.
-    pub fn ask(&mut self, request: &Request) -> Result<Answer> {
-        match self.exchange(request) {
-            Ok(Answer::Failed { status, message }) => Err(Error::new(status, plain_text(&message))),
-            Ok(answer) => Ok(answer),
-            Err(error) => {
-                let _ = self.child.kill();
-                let ending = self.child.wait().map_or_else(|e| e.to_string(), |s| s.to_string());
-                Err(Error::failed(match error.kind() {
-                    ErrorKind::WouldBlock | ErrorKind::TimedOut => {
-                        format!("it hung: no answer within {:?}", self.timeout)
-                    }
-                    ErrorKind::InvalidData => "its worker's answer is garbled".to_owned(),
-                    _ => format!("it crashed ({ending})"),
-                }))
+    /// Has it try a case of the conformance suite. The timeout applies to each step.
+    pub fn try_case(&mut self, case: &Case, mut on_step: impl FnMut(String)) -> Result<Verdict> {
+        self.shared.copy_in(Buffer::Payload, &case.input);
+        let request = Request::Try { case: Box::new(case.clone()), input_len: case.input.len() };
+        let mut answer = self.ask(&request)?;
+        loop {
+            match answer {
+                Answer::Step(step) => on_step(step),
+                Answer::Verdict(verdict) => return Ok(verdict),
+                _ => return Err(out_of_turn()),
             }
+            answer = self.receive().map_err(|error| self.give_up(&error))?;
         }
     }
 
-    fn spawn(launcher: &Launcher, library: &LibraryCopy) -> io::Result<Self> {
+    /// Sends a request and waits for the answer. A failure, a crash or a hang is an error.
+    pub(super) fn ask(&mut self, request: &Request) -> Result<Answer> {
+        match send(self.socket.get_ref(), request).and_then(|()| self.receive()) {
+            Ok(Answer::Failed { status, message }) => Err(Error::new(status, plain_text(&message))),
+            Ok(answer) => Ok(answer),
+            Err(error) => Err(self.give_up(&error)),
+        }
+    }
+
+    fn spawn(mut command: Command, library: &LibraryCopy, timeout: Duration) -> io::Result<Self> {
         let (socket, far_end) = UnixStream::pair()?;
         let file = SharedMemory::new_file()?;
         let shared = SharedMemory::map(&file)?;
         send_descriptors(&socket, &[library.descriptor(), file.as_fd()])?;
-        socket.set_write_timeout(Some(launcher.timeout))?;
-        let child = Command::new(&launcher.program)
-            .arg0("bitwell")
-            .arg(super::COMMAND)
-            .stdin(OwnedFd::from(far_end))
-            .stdout(Stdio::null())
-            // Ctrl-C must not end it before the host has flushed.
-            .process_group(0)
-            .spawn()?;
-        Ok(Self { child, socket, timeout: launcher.timeout, shared })
+        socket.set_write_timeout(Some(timeout.max(SHORTEST_WAIT)))?;
+        let child = command.stdin(OwnedFd::from(far_end)).spawn()?;
+        Ok(Self { child, socket: BufReader::new(socket), timeout, shared })
     }
 
-    fn exchange(&mut self, request: &Request) -> io::Result<Answer> {
-        let mut line = serde_json::to_vec(request)?;
-        line.push(b'\n');
-        self.socket.write_all(&line)?;
-
-        let deadline = Instant::now() + self.timeout;
-        line.clear();
+    fn receive(&mut self) -> io::Result<Answer> {
+        let (deadline, mut line) = (Instant::now() + self.timeout, Vec::new());
         while line.last() != Some(&b'\n') {
-            let left =
-                deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?;
-            self.socket.set_read_timeout(Some(left.max(Duration::from_millis(1))))?;
-            let mut chunk = [0; 4096];
-            match self.socket.read(&mut chunk) {
-                Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
-                Ok(len) if line.len() < MAX_ANSWER => line.extend(&chunk[..len]),
-                Ok(_) => return Err(ErrorKind::InvalidData.into()),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
+            // What has arrived counts even after the deadline, since this process may have been
+            // the one that was held up.
+            let left = deadline.saturating_duration_since(Instant::now());
+            self.socket.get_ref().set_read_timeout(Some(left.max(SHORTEST_WAIT)))?;
+            let mut arrived = match self.socket.fill_buf() {
+                Ok([]) => return Err(ErrorKind::UnexpectedEof.into()),
+                Ok(_) if line.len() >= MAX_ANSWER => return Err(ErrorKind::InvalidData.into()),
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                result => result?,
+            };
+            let len = arrived.read_until(b'\n', &mut line)?;
+            self.socket.consume(len);
+            if left.is_zero() && line.last() != Some(&b'\n') {
+                return Err(ErrorKind::TimedOut.into());
             }
         }
         serde_json::from_slice(&line).map_err(|_| ErrorKind::InvalidData.into())
     }
+
+    /// Ends the process, and says why the conversation broke down.
+    fn give_up(&mut self, error: &io::Error) -> Error {
+        let _ = self.child.kill();
+        let ending = self.child.wait().map_or_else(|e| e.to_string(), |status| status.to_string());
+        Error::failed(match error.kind() {
+            ErrorKind::WouldBlock | ErrorKind::TimedOut => {
+                format!("it hung: no answer within {:?}", self.timeout)
+            }
+            ErrorKind::InvalidData => "its worker's answer is garbled".to_owned(),
+            _ => format!("it crashed ({ending})"),
+        })
+    }
+}
+
+pub(super) fn out_of_turn() -> Error {
+    Error::failed("its worker answered out of turn")
 }
 
 impl Drop for Worker {
