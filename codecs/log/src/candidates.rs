@@ -1,4 +1,6 @@
 //! Guesses at a token: what came last time in the same slot and context.
+//!
+//! The line's key is its first variable that tells lines apart, such as a client or a thread.
 
 use std::hint::select_unpredictable as select;
 
@@ -13,8 +15,15 @@ pub const CANDIDATES: usize = 4;
 /// How many levels of confidence there are.
 pub const CONFIDENCES: usize = 4;
 const SURE: u64 = CONFIDENCES as u64 - 1;
-/// The candidate that, for a variable, is a copy from another slot.
-pub const COPY: usize = CANDIDATES - 1;
+
+/// The guess that is the slot's last value for the line's key.
+const KEYED: usize = 0;
+/// The guess that came after that value last time.
+const SUCCESSOR: usize = 1;
+/// The guess that came after the same two tokens.
+const NEIGHBOURS: usize = 2;
+/// For a variable, a copy from another slot. For a literal, what came after the same three lines.
+pub const COPY: usize = 3;
 
 /// A value in the top 54 bits, over a check byte and two bits of confidence.
 #[derive(Clone, Copy, Default)]
@@ -38,6 +47,23 @@ impl Guess {
     }
 
     #[inline(always)]
+    pub fn exists(self) -> bool {
+        self.confidence() > 0
+    }
+
+    #[inline(always)]
+    pub fn is(self, value: u64) -> bool {
+        self.exists() & (self.value() == value)
+    }
+
+    /// The guess that replaces this one in `context` once `value` has come.
+    #[inline(always)]
+    fn then(self, value: u64, context: u64) -> Self {
+        let confidence = select(self.value() == value, (self.confidence() + 1).min(SURE), 1);
+        Self::new(value, context, confidence)
+    }
+
+    #[inline(always)]
     pub fn is_sure(self) -> bool {
         self.confidence() == SURE
     }
@@ -45,7 +71,7 @@ impl Guess {
     /// The value, or `otherwise` if there is no guess.
     #[inline(always)]
     pub fn or(self, otherwise: u64) -> u64 {
-        select(self.confidence() > 0, self.value(), otherwise)
+        select(self.exists(), self.value(), otherwise)
     }
 }
 
@@ -59,13 +85,13 @@ impl Candidates {
     /// The slot's last value for the line's key.
     #[inline(always)]
     pub fn keyed(&self) -> Guess {
-        self.guesses[0]
+        self.guesses[KEYED]
     }
 
     /// Whether any guess is `value`.
     #[inline(always)]
     pub fn offers(&self, value: u64) -> bool {
-        self.guesses.iter().fold(false, |any, guess| any | (guess.or(!value) == value))
+        self.guesses.iter().fold(false, |any, guess| any | guess.is(value))
     }
 }
 
@@ -107,18 +133,11 @@ impl Guesses {
         self.get(Self::keyed(slot, line)).or(slot.last)
     }
 
+    /// Like [`Self::set_keyed`], but a value that comes again gains confidence.
     #[inline(always)]
     pub fn confirm_keyed(&mut self, slot: &Slot, line: &Line, value: u64) {
         let context = Self::keyed(slot, line);
-        let old = self.get(context);
-        self.set(
-            context,
-            Guess::new(
-                value,
-                context,
-                select(old.value() == value, (old.confidence() + 1).min(SURE), 1),
-            ),
-        );
+        self.set(context, self.get(context).then(value, context));
     }
 
     /// The context of guess `index` at a literal, or at a variable that may be a copy from `source`.
@@ -126,9 +145,11 @@ impl Guesses {
     fn context(&self, index: usize, slot: &Slot, source: Option<&Slot>, line: &Line) -> u64 {
         let keyed = Self::keyed(slot, line);
         match index {
-            0 => keyed,
-            1 => join(slot.name ^ 2, select(line.key == 0, slot.last, self.get(keyed).value())),
-            2 => join(join(slot.name ^ 1, line.near[0]), line.near[1]),
+            KEYED => keyed,
+            SUCCESSOR => {
+                join(slot.name ^ 2, select(line.key == 0, slot.last, self.get(keyed).value()))
+            }
+            NEIGHBOURS => join(join(slot.name ^ 1, line.near[0]), line.near[1]),
             _ => match source {
                 Some(source) => Self::keyed(source, line),
                 None => join(line.history, line.template),
@@ -166,13 +187,18 @@ impl Guesses {
     pub fn candidates(&self, slot: &Slot, source: Option<&Slot>, line: &Line) -> Candidates {
         // A loop here would not be unrolled.
         let contexts = [
-            self.context(0, slot, source, line),
-            self.context(1, slot, source, line),
-            self.context(2, slot, source, line),
+            self.context(KEYED, slot, source, line),
+            self.context(SUCCESSOR, slot, source, line),
+            self.context(NEIGHBOURS, slot, source, line),
             self.context(COPY, slot, source, line),
         ];
         let copy = self.guess(COPY, contexts[COPY], slot, source, line);
-        let guesses = [self.get(contexts[0]), self.get(contexts[1]), self.get(contexts[2]), copy];
+        let guesses = [
+            self.get(contexts[KEYED]),
+            self.get(contexts[SUCCESSOR]),
+            self.get(contexts[NEIGHBOURS]),
+            copy,
+        ];
         Candidates { guesses, contexts }
     }
 
@@ -182,12 +208,11 @@ impl Guesses {
         let mut claimed = 0;
         for index in 0..if role == Role::Literal { CANDIDATES } else { COPY } {
             let (context, old) = (candidates.contexts[index], candidates.guesses[index]);
-            let right = Guess::new(value, context, (old.confidence() + 1).min(SURE));
-            // A sure guess gets a second chance, but the keyed one is always the latest.
-            let spared = index != 0 && old.confidence() == SURE;
-            let wrong = select(spared, Guess(old.0.wrapping_sub(2)), Guess::new(value, context, 1));
-            self.set(context, select(old.value() == value, right, wrong));
-            claimed += usize::from(old.confidence() == 0);
+            // A sure guess only loses its confidence, but the keyed one is always the latest.
+            let spared = (index != KEYED) & old.is_sure() & (old.value() != value);
+            let doubted = Guess(old.0 & !SURE | 1);
+            self.set(context, select(spared, doubted, old.then(value, context)));
+            claimed += usize::from(!old.exists());
         }
         self.0.note_claims(claimed);
     }

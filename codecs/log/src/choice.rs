@@ -1,12 +1,9 @@
-//! Codes where a token's value is to be found: in its slot's menu, among the guesses, or further off.
-//!
-//! First, if the guesses have a favourite that has seldom been wrong when backed in the same way,
-//! one flag says whether it is right. Otherwise one symbol is mixed: 0 to 7 for a place in the
-//! menu, then one for each guess that is not in the menu, then one for each [`Elsewhere`].
+//! Codes where a token's value is to be found, as one symbol: 0 to 7 for a place in the slot's menu,
+//! 8 to 11 for a guess that is not in the menu, and 12 to 14 for an [`Elsewhere`].
 
 use std::hint::select_unpredictable as select;
 
-use crate::candidates::{CANDIDATES, CONFIDENCES, Candidates};
+use crate::candidates::{CANDIDATES, CONFIDENCES, Candidates, Guess};
 use crate::coder::SymbolCoder;
 use crate::hash::join;
 use crate::kernel::Kernel;
@@ -15,10 +12,13 @@ use crate::mixer::{Hint, Mixer, Rates, all_from};
 use crate::slot::Slot;
 use crate::token::Role;
 
+/// The symbol of the first [`Elsewhere`].
 const ELSEWHERE: usize = MENU + CANDIDATES;
+const RATES: Rates = Rates::falling(2600, 160, 8);
 
 /// How much each guess counts, by its confidence.
 pub type Trust = [[i16; CONFIDENCES - 1]; CANDIDATES];
+/// A new slot takes each level of confidence to double the odds.
 pub const FIRST_TRUST: Trust = [[1000, 2000, 3000]; CANDIDATES];
 
 /// Where a value is that neither the menu nor a guess offers.
@@ -32,6 +32,11 @@ pub enum Elsewhere {
     Known,
 }
 
+impl Elsewhere {
+    /// In the order of their symbols.
+    const ALL: [Self; 3] = [Self::Recent, Self::New, Self::Known];
+}
+
 /// A value that was on offer, or else where to find it.
 pub type Choice = Result<u64, Elsewhere>;
 
@@ -41,17 +46,57 @@ pub struct Offer<'a> {
     /// The size class of the last difference between numbers.
     pub jump: u64,
     pub candidates: &'a Candidates,
-    /// The favourite, if it is known to be wrong.
+    /// The value that the oracle foretold wrongly, if it did.
     pub refused: Option<u64>,
 }
 
+impl Offer<'_> {
+    /// For each guess, its symbol and its weight in `slot`. Equal values share a symbol.
+    #[inline(always)]
+    fn hints(&self, kernel: impl Kernel, slot: &Slot) -> [Hint; CANDIDATES] {
+        let guesses = &self.candidates.guesses;
+        let mut hints = [Hint::default(); CANDIDATES];
+        for index in 0..CANDIDATES {
+            let (guess, own) = (guesses[index], MENU + index);
+            let mut symbol = own;
+            for earlier in 0..index {
+                symbol = select(guesses[earlier].is(guess.value()), hints[earlier].symbol, symbol);
+            }
+            let place = slot.menu.place_of(kernel, guess.value());
+            symbol = select(guess.exists(), select(place < MENU, place, symbol), own);
+            hints[index] = Hint { symbol, weight: slot.trust[index][trust_level(guess)] };
+        }
+        hints
+    }
+
+    /// The symbols that stand for something, and those that a flag has ruled out.
+    #[inline(always)]
+    fn symbols(&self, slot: &Slot, hints: &[Hint; CANDIDATES]) -> (u16, u16) {
+        let places = if self.role == Role::Number { Elsewhere::New } else { Elsewhere::Known };
+        let mut offered = !all_from(MENU) | !all_from(places as usize + 1) << ELSEWHERE;
+        let mut wrong = u16::from(slot.is_steady()) << slot.menu.latest();
+        for (guess, hint) in self.candidates.guesses.iter().zip(hints) {
+            offered |= u16::from(guess.exists()) << hint.symbol;
+            wrong |= u16::from(self.refused == Some(guess.value())) << hint.symbol;
+        }
+        (offered, wrong)
+    }
+}
+
+/// A guess that does not exist has a symbol that is never coded, so any level will do for it.
+#[inline(always)]
+fn trust_level(guess: Guess) -> usize {
+    (guess.confidence() as usize).saturating_sub(1)
+}
+
+/// The model of choices, which all slots share.
 pub struct Chooser {
     pub mixer: Mixer<3>,
 }
 
 impl Chooser {
     pub fn new() -> Self {
-        Self { mixer: Mixer::new(Rates::falling(2600, 160, 8)) }
+        Self { mixer: Mixer::new(RATES) }
     }
 
     /// Codes the choice of `value`, which is `None` if it has no id yet. An encoder calls `locate`
@@ -66,28 +111,11 @@ impl Chooser {
         value: Option<u64>,
         locate: impl FnOnce(&Slot, u64) -> Elsewhere,
     ) -> Choice {
-        let guesses = &offer.candidates.guesses;
-        let mut hints = [Hint::default(); CANDIDATES];
-        let mut allowed =
-            !all_from(MENU) | !all_from(2 + usize::from(offer.role != Role::Number)) << ELSEWHERE;
-        let mut wrong = u16::from(slot.is_steady()) << slot.menu.latest();
+        let (guesses, hints) = (&offer.candidates.guesses, offer.hints(kernel, slot));
+        let (offered, wrong) = offer.symbols(slot, &hints);
         let mut wanted = ELSEWHERE;
-        for index in 0..CANDIDATES {
-            let (guess, confidence) =
-                (guesses[index].value(), guesses[index].confidence() as usize);
-            let mut symbol = MENU + index;
-            for earlier in 0..index {
-                let same =
-                    (guesses[earlier].value() == guess) & (guesses[earlier].confidence() > 0);
-                symbol = select(same, hints[earlier].symbol, symbol);
-            }
-            let place = slot.menu.place_of(kernel, guess);
-            symbol = select(confidence == 0, MENU + index, select(place < MENU, place, symbol));
-            allowed |= u16::from(confidence > 0) << symbol;
-            wrong |= u16::from(offer.refused == Some(guess)) << symbol;
-            wanted = select((value == Some(guess)) & (confidence > 0), symbol, wanted);
-            let weight = slot.trust[index][confidence.saturating_sub(1)];
-            hints[index] = Hint { symbol, weight };
+        for (guess, hint) in guesses.iter().zip(hints) {
+            wanted = select(value.is_some_and(|value| guess.is(value)), hint.symbol, wanted);
         }
         if C::ENCODES && wanted == ELSEWHERE {
             wanted = match value {
@@ -98,30 +126,19 @@ impl Chooser {
                 },
             };
         }
-        let latest = slot.menu.latest() as u64;
-        let contexts = [
-            join(
-                slot.name,
-                slot.menu.latest_two() << 8 | offer.jump.min(3) << 4 | u64::from(slot.choice),
-            ),
-            join(
-                offer.role as u64 + 8,
-                u64::from(allowed) << 8 | latest << 4 | u64::from(slot.visits.min(3)),
-            ),
-            join(slot.name, 0),
-        ];
-        let outcome = self.mixer.code(kernel, coder, contexts, hints, !allowed | wrong, wanted);
+        let past = slot.menu.latest_two() << 8 | offer.jump.min(3) << 4 | u64::from(slot.choice);
+        let age = u64::from(slot.visits.min(3));
+        let situation = u64::from(offered) << 8 | (slot.menu.latest() as u64) << 4 | age;
+        let contexts =
+            [join(slot.name, past), join(offer.role as u64 + 8, situation), join(slot.name, 0)];
+        let outcome = self.mixer.code(kernel, coder, contexts, hints, !offered | wrong, wanted);
         for index in 0..CANDIDATES {
-            let (symbol, confidence) = (hints[index].symbol, guesses[index].confidence() as usize);
-            outcome.train(symbol, &mut slot.trust[index][confidence.saturating_sub(1)], 8);
+            outcome.train(hints[index].symbol, &mut slot.trust[index][trust_level(guesses[index])]);
         }
         match outcome.symbol {
             place @ ..MENU => Ok(slot.menu.at(place)),
             symbol @ ..ELSEWHERE => Ok(guesses[symbol - MENU].value()),
-            symbol => {
-                Err([Elsewhere::Recent, Elsewhere::New, Elsewhere::Known]
-                    [(symbol - ELSEWHERE).min(2)])
-            }
+            symbol => Err(Elsewhere::ALL[(symbol - ELSEWHERE) % Elsewhere::ALL.len()]),
         }
     }
 }

@@ -1,42 +1,91 @@
 //! Codes ids and distances: the bit length of one more than the count, then its bits from the top.
 
 use crate::coder::SymbolCoder;
+use crate::hash::join;
 use crate::kernel::{Kernel, SYMBOLS};
-use crate::mixer::{Mixer, all_from, within};
+use crate::mixer::{Mixer, Rates, all_from, within};
+use crate::slot::Slot;
+use crate::token::Role;
 
 /// The symbol for a length that takes a second symbol.
 const LONGER: usize = SYMBOLS - 1;
+const RATES: Rates = Rates::falling(3000, 100, 6);
+/// How many of an id's nibbles are modelled. That is where a text's popularity is learnt.
+const ID_NIBBLES: u32 = 3;
 
-/// Codes a count below `2^30`. Its length and its top `nibbles` are modelled under `contexts`.
-#[inline(always)]
-pub fn code<const N: usize>(
-    kernel: impl Kernel,
-    coder: &mut impl SymbolCoder,
-    mixer: &mut Mixer<3>,
-    contexts: [u64; N],
-    nibbles: u32,
-    count: u64,
-) -> u64 {
-    kernel.run(
-        #[inline(always)]
-        move || {
-            let length = (count + 1).ilog2() as usize;
-            let mut bits = mixer.code(kernel, coder, contexts, [], 0, length.min(LONGER)).symbol;
-            if bits == LONGER {
-                let more = length.saturating_sub(LONGER);
-                bits += mixer.code(kernel, coder, within(contexts, 0), [], 0, more).symbol;
-            }
-            let (mut left, mut known) = (bits as u32, 1);
-            for _ in 0..nibbles.min(left.div_ceil(4)) {
-                let width = left.min(4);
-                let contexts = within(contexts, known << 5 | u64::from(left));
-                left -= width;
-                let nibble = ((count + 1) >> left) as usize & ((1 << width) - 1);
-                let nibble =
-                    mixer.code(kernel, coder, contexts, [], all_from(1 << width), nibble).symbol;
-                known = known << width | nibble as u64;
-            }
-            coder.low_bits(known, left, count + 1) - 1
-        },
-    )
+/// The model of ids and distances, which all slots share.
+pub struct Counts {
+    pub mixer: Mixer<3>,
+}
+
+impl Counts {
+    pub fn new() -> Self {
+        Self { mixer: Mixer::new(RATES) }
+    }
+
+    /// Codes how many sightings ago the value of `slot` was last seen.
+    #[inline(always)]
+    pub fn code_distance(
+        &mut self,
+        kernel: impl Kernel,
+        coder: &mut impl SymbolCoder,
+        role: Role,
+        slot: &Slot,
+        distance: u64,
+    ) -> u64 {
+        self.code(kernel, coder, [join(17, role as u64), join(slot.name, 16)], 1, distance)
+    }
+
+    /// Codes the id of the text in `slot`, which may be close to the id `like`.
+    #[inline(always)]
+    pub fn code_id(
+        &mut self,
+        kernel: impl Kernel,
+        coder: &mut impl SymbolCoder,
+        role: Role,
+        slot: &Slot,
+        like: u64,
+        id: u64,
+    ) -> u64 {
+        let contexts =
+            [join(19, role as u64), join(slot.name, 18), join(slot.name ^ 20, like >> 4)];
+        self.code(kernel, coder, contexts, ID_NIBBLES, id)
+    }
+
+    /// Codes a count below `2^30`. Its length and its top `nibbles` are modelled under `contexts`.
+    #[inline(always)]
+    fn code<const N: usize>(
+        &mut self,
+        kernel: impl Kernel,
+        coder: &mut impl SymbolCoder,
+        contexts: [u64; N],
+        nibbles: u32,
+        count: u64,
+    ) -> u64 {
+        let mixer = &mut self.mixer;
+        kernel.run(
+            #[inline(always)]
+            move || {
+                let length = (count + 1).ilog2() as usize;
+                let mut bits =
+                    mixer.code(kernel, coder, contexts, [], 0, length.min(LONGER)).symbol;
+                if bits == LONGER {
+                    let more = length.saturating_sub(LONGER);
+                    bits += mixer.code(kernel, coder, within(contexts, 0), [], 0, more).symbol;
+                }
+                let (mut left, mut known) = (bits as u32, 1);
+                for _ in 0..nibbles.min(left.div_ceil(4)) {
+                    let width = left.min(4);
+                    let contexts = within(contexts, known << 5 | u64::from(left));
+                    left -= width;
+                    let nibble = ((count + 1) >> left) as usize & ((1 << width) - 1);
+                    let nibble = mixer
+                        .code(kernel, coder, contexts, [], all_from(1 << width), nibble)
+                        .symbol;
+                    known = known << width | nibble as u64;
+                }
+                coder.low_bits(known, left, count + 1) - 1
+            },
+        )
+    }
 }

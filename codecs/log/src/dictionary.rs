@@ -10,8 +10,9 @@ pub const MAX_TEXT: usize = 1023;
 /// A text that finds no place in the index this soon is spelt again when it next comes. So texts
 /// made to collide cannot stall an encoder.
 const MAX_PROBES: usize = 32;
-/// The bytes that an entry takes, with its share of the index.
-const ENTRY_COST: usize = size_of::<Entry>() + 2 * size_of::<u32>();
+/// The bytes that an entry takes, with its share of the index. It is part of the format.
+const ENTRY_COST: usize = 20;
+const _: () = assert!(size_of::<Entry>() + 2 * size_of::<u32>() <= ENTRY_COST);
 
 /// A literal or word, where it lies.
 #[derive(Clone, Copy, Default)]

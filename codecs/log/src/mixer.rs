@@ -13,6 +13,8 @@ use crate::table::Table;
 
 /// A symbol with a share above this teaches its rows too little to count as a step.
 const ROUTINE_SHARE: u32 = 28_000;
+/// A hint that is wholly wrong loses an eighth of a bit of weight.
+const HINT_SHIFT: u32 = 8;
 static BLANK: Row = Row::BLANK;
 
 /// The length of a row's step, by how many it has taken. 2048 moves a weight by up to one bit.
@@ -51,12 +53,12 @@ impl Outcome {
         self.shares[self.symbol % SYMBOLS].into()
     }
 
-    /// Moves the `weight` of a hint for `symbol` towards what came, at the rate `2^-shift`.
+    /// Moves the `weight` of a hint for `symbol` towards what came.
     #[inline(always)]
-    pub fn train(&self, symbol: usize, weight: &mut i16, shift: u32) {
+    pub fn train(&self, symbol: usize, weight: &mut i16) {
         let due = i32::from(symbol == self.symbol) * (TOTAL as i32 - SYMBOLS as i32);
         let error = due - i32::from(self.shares[symbol % SYMBOLS]);
-        *weight = weight.saturating_add(((error + (1 << shift >> 1)) >> shift) as i16);
+        *weight = weight.saturating_add(((error + (1 << (HINT_SHIFT - 1))) >> HINT_SHIFT) as i16);
     }
 }
 

@@ -6,9 +6,10 @@
 //! bits below the leading one. Up to three nibbles of them are modelled, for as long as that has
 //! been paying in the slot, and the rest are raw.
 
-use crate::bases::{Base, Judge, Setting, length};
+use crate::bases::{Base, Setting, length};
 use crate::coder::SymbolCoder;
 use crate::hash::join;
+use crate::judge::Judge;
 use crate::kernel::{Kernel, SYMBOLS, TOTAL};
 use crate::mixer::{Mixer, Rates, all_from, within};
 use crate::slot::Slot;
@@ -18,7 +19,12 @@ const SMALL: [u64; 3] = [0, 1, u64::MAX];
 const LONGER: usize = 14;
 const REBASE: usize = 15;
 const MODELLED_NIBBLES: usize = 3;
+/// A nibble that has not been paying is still modelled once in this many numbers.
+const TRIAL_INTERVAL: u8 = 16;
+/// The sixteenths of a bit that modelling a nibble must save to be worth its time.
+const LEAST_GAIN: i32 = 2;
 const CONTEXTS: usize = 3;
+const RATES: Rates = Rates::falling(2000, 100, 24);
 
 /// What a slot knows about its differences.
 #[derive(Clone, Copy, Default)]
@@ -41,6 +47,7 @@ impl Series {
     }
 }
 
+/// The model of differences, which all slots share.
 pub struct Numbers {
     pub mixer: Mixer<CONTEXTS>,
     judge: Judge,
@@ -48,9 +55,10 @@ pub struct Numbers {
 
 impl Numbers {
     pub fn new() -> Self {
-        Self { mixer: Mixer::new(Rates::falling(2000, 100, 24)), judge: Judge::new() }
+        Self { mixer: Mixer::new(RATES), judge: Judge::new() }
     }
 
+    /// Codes `value`, which came in `slot`.
     #[inline(always)]
     pub fn code<K: Kernel, C: SymbolCoder>(
         &mut self,
@@ -111,7 +119,7 @@ impl Numbers {
         let (mut left, mut known) = (bits, 0);
         series.count = series.count.wrapping_add(1);
         series.top = (bits as u16) << 4;
-        let is_trial = series.count.is_multiple_of(16);
+        let is_trial = series.count.is_multiple_of(TRIAL_INTERVAL);
         for (level, gain) in series.gains.iter_mut().enumerate() {
             if left == 0 || *gain < 0 && !is_trial {
                 break;
@@ -128,7 +136,8 @@ impl Numbers {
             };
             known = known << width | outcome.symbol as u64 & ((1 << width) - 1);
             series.top |= if level == 0 { known as u16 } else { 0 };
-            let saved = log2_sixteenths(outcome.share() << width) - log2_sixteenths(TOTAL) + -2;
+            let saved =
+                log2_sixteenths(outcome.share() << width) - log2_sixteenths(TOTAL) - LEAST_GAIN;
             *gain += (saved * 2 - i32::from(*gain >> 6)) as i16;
         }
         let body = coder.low_bits(known, left, body);

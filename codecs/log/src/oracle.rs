@@ -6,6 +6,13 @@ use bitwell_coding::range::Coder;
 
 use crate::candidates::{CANDIDATES, Candidates};
 
+/// A guess is believed while it misses less often than this. A new slot starts a little above.
+const BELIEVED_BELOW: u16 = 6000;
+const FIRST_MISS_RATE: u16 = 8000;
+/// A rate follows about the last `2^5` flags, or the last `2^6` tokens that had none.
+const FLAG_SHIFT: u32 = 5;
+const TRIAL_SHIFT: u32 = 6;
+
 /// How often each guess has been wrong when it was sure, out of 65536.
 #[derive(Clone, Copy)]
 pub struct Oracle {
@@ -15,10 +22,11 @@ pub struct Oracle {
 
 impl Default for Oracle {
     fn default() -> Self {
-        Self { miss_rates: [8000; CANDIDATES], best: 0 }
+        Self { miss_rates: [FIRST_MISS_RATE; CANDIDATES], best: 0 }
     }
 }
 
+/// Moves a rate towards an outcome. It never reaches 0 or `u16::MAX`.
 #[inline(always)]
 fn learn(rate: u16, missed: bool, shift: u32) -> u16 {
     rate - (rate >> shift) + u16::from(missed) * ((u16::MAX >> shift) - 1)
@@ -29,7 +37,7 @@ impl Oracle {
     #[inline(always)]
     pub fn pick(&self) -> Option<usize> {
         let best = usize::from(self.best) % CANDIDATES;
-        (self.miss_rates[best] < 6000).then_some(best)
+        (self.miss_rates[best] < BELIEVED_BELOW).then_some(best)
     }
 
     /// Codes whether the picked guess is `right`.
@@ -37,7 +45,7 @@ impl Oracle {
     pub fn code(&mut self, coder: &mut impl Coder, right: bool) -> bool {
         let rate = &mut self.miss_rates[usize::from(self.best) % CANDIDATES];
         let right = coder.bit(u32::from(!*rate), right);
-        *rate = learn(*rate, !right, 5);
+        *rate = learn(*rate, !right, FLAG_SHIFT);
         right
     }
 
@@ -47,7 +55,8 @@ impl Oracle {
         let mut best = u32::MAX;
         for (index, rate) in self.miss_rates.iter_mut().enumerate() {
             let guess = candidates.guesses[index];
-            *rate = select(guess.is_sure(), learn(*rate, guess.value() != value, 6), *rate);
+            *rate =
+                select(guess.is_sure(), learn(*rate, guess.value() != value, TRIAL_SHIFT), *rate);
             best = best.min(u32::from(*rate) << 8 | index as u32);
         }
         self.best = best as u8;

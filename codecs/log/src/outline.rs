@@ -2,6 +2,7 @@
 
 use crate::hash;
 
+/// Names that change with the date and say nothing about the message.
 const CALENDAR: &[u8] = b"JanFebMarAprMayJunJulAugSepOctNovDecMonTueWedThuFriSatSun";
 
 /// What a literal adds to the names of the slots after it: a hash of its text, blind to month and

@@ -6,14 +6,15 @@ use crate::slot::SlotId;
 /// A ring of sightings with an index by value.
 pub struct Recent {
     /// Each value, with the slot that it came in.
-    ring: Vec<(u64, u32)>,
+    ring: Vec<(u64, SlotId)>,
     /// By a hash of the value, the low bits of its latest sighting's number.
     index: Vec<u16>,
     count: usize,
 }
 
-/// The bytes that a sighting takes, with its share of the index.
-const SIGHTING_COST: usize = size_of::<(u64, u32)>() + 2 * size_of::<u16>();
+/// The bytes that a sighting takes, with its share of the index. It is part of the format.
+const SIGHTING_COST: usize = 20;
+const _: () = assert!(size_of::<(u64, SlotId)>() + 2 * size_of::<u16>() <= SIGHTING_COST);
 
 impl Recent {
     pub fn new() -> Self {
@@ -22,7 +23,7 @@ impl Recent {
 
     /// How many sightings came after the latest of `value`, and its slot.
     #[inline(always)]
-    pub fn find(&self, value: u64) -> Option<(u64, u32)> {
+    pub fn find(&self, value: u64) -> Option<(u64, SlotId)> {
         let number = usize::from(self.index[hash::place(join(0, value), self.index.len())]);
         let mask = self.ring.len() - 1;
         let (held, slot) = self.ring[number & mask];

@@ -1,8 +1,9 @@
 //! What is known about one place in a log's messages.
 
-use crate::bases::{Base, Trials};
+use crate::bases::Base;
 use crate::choice::{FIRST_TRUST, Trust};
 use crate::dictionary::Entry;
+use crate::judge::Trials;
 use crate::menu::Menu;
 use crate::numbers::Series;
 use crate::oracle::Oracle;
@@ -14,6 +15,19 @@ pub type SlotId = u32;
 /// `churn` follows about the last `2^6` tokens, and `listed` the last `2^5` changes.
 const CHURN_SHIFT: u32 = 6;
 const LISTED_SHIFT: u32 = 5;
+/// The churn above which a slot's value is a context, and above which it may be a line's key.
+const LIVELY: u16 = 200;
+const TELLING: u16 = 2000;
+/// The `listed` above which numbers are looked for in lists, and from which they are a context.
+const LISTS: u16 = 17_000;
+const LABELS: u16 = 22_000;
+/// What `listed` starts at, for most slots and for those of clock times.
+const FIRST_LISTED: u16 = 40_000;
+const FIRST_CLOCK_LISTED: u16 = 19_000;
+/// A slot that does not list keeps its lists up for its first visits, then for a few of each cycle.
+const FIRST_PROBES: u16 = 64;
+const PROBES: u16 = 16;
+const PROBE_CYCLE: u16 = 128;
 
 /// The fields that a repeat touches come first, and share a cache line.
 #[derive(Clone, Copy, Default)]
@@ -50,18 +64,13 @@ pub struct Slot {
     pub menu: Menu,
 }
 
-const _: () = assert!(
-    size_of::<Slot>() == 3 * 64,
-    "the size sets how many slots fit: it is part of the format"
-);
-
 impl Slot {
     /// A slot that has had no value. Clock times start out as differences from the latest.
     pub fn new(is_clock: bool) -> Self {
         let last = Menu::default().at(0);
-        let mut slot = Self { last, listed: 40_000, trust: FIRST_TRUST, ..Self::default() };
+        let mut slot = Self { last, listed: FIRST_LISTED, trust: FIRST_TRUST, ..Self::default() };
         if is_clock {
-            (slot.listed, slot.series.base) = (19000, Base::Peer);
+            (slot.listed, slot.series.base) = (FIRST_CLOCK_LISTED, Base::Peer);
         }
         slot
     }
@@ -80,32 +89,31 @@ impl Slot {
     /// Whether the value changes enough to be worth having as a context.
     #[inline(always)]
     pub fn is_lively(&self) -> bool {
-        self.churn > 200
+        self.churn > LIVELY
     }
 
     /// Whether the value changes enough to be a line's key.
     #[inline(always)]
     pub fn tells_lines_apart(&self) -> bool {
-        self.churn > 2000
+        self.churn > TELLING
     }
 
     /// Whether the slot's numbers recur like names do, and so are worth having as a context.
     #[inline(always)]
     pub fn has_labels(&self) -> bool {
-        self.listed >= 22000
+        self.listed >= LABELS
     }
 
     /// Whether the slot's numbers recur enough to be looked for in lists first.
     #[inline(always)]
     pub fn lists(&self) -> bool {
-        self.listed > 17000
+        self.listed > LISTS
     }
 
-    /// Whether the lists need not even be kept up. They are while the slot is new, and then for a
-    /// spell now and again, to see if its numbers have begun to recur.
+    /// Whether the lists need not even be kept up to see if the numbers have begun to recur.
     #[inline(always)]
     pub fn only_measures(&self) -> bool {
-        !self.lists() && self.visits > 64 && self.visits % 128 >= 16
+        !self.lists() && self.visits > FIRST_PROBES && self.visits % PROBE_CYCLE >= PROBES
     }
 
     /// Notes that a steady slot's value came again.

@@ -11,8 +11,10 @@ use crate::token::Role;
 
 /// Slots whose names share a place in the index.
 const WAYS: usize = 4;
-/// The bytes that a slot takes, with its share of the index.
-const SLOT_COST: usize = size_of::<Slot>() + (WAYS + 1) * size_of::<SlotId>();
+/// The bytes that a slot takes, with its share of the index. It sets how many fit, so it is part
+/// of the format.
+const SLOT_COST: usize = 212;
+const _: () = assert!(size_of::<Slot>() + (WAYS + 1) * size_of::<SlotId>() <= SLOT_COST);
 const FIRST_CAPACITY: usize = 16;
 
 /// All slots. Once there is no room for more, each new one replaces the oldest. Slot 0 is blank.

@@ -2,6 +2,9 @@
 
 use crate::hash;
 
+/// A table is crowded once one entry in this many is claimed: a collision costs all that it knew.
+const CROWDED: usize = 8;
+
 /// Entries addressed by [`hash::place`]. They carry their own checks.
 pub struct Table<T> {
     entries: Vec<T>,
@@ -30,13 +33,13 @@ impl<T: Copy + Default> Table<T> {
     /// Counts entries that went to new contexts.
     #[inline(always)]
     pub fn note_claims(&mut self, count: usize) {
-        self.claims += count;
+        self.claims = self.claims.wrapping_add(count);
     }
 
     /// Doubles the table if it is crowded and would still fit `budget` bytes. Each entry is copied
     /// to both places where it may now belong.
     pub fn grow_within(&mut self, budget: usize) {
-        if self.claims * 32 / 4 > self.entries.len() && 2 * self.memory() <= budget {
+        if self.claims > self.entries.len() / CROWDED && 2 * self.memory() <= budget {
             self.entries.reserve_exact(self.entries.len());
             self.entries.extend_from_within(..);
         }

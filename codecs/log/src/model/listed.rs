@@ -1,15 +1,16 @@
-//! Codes a token that may have been seen before: first where it is to be found, then what is
-//! needed to find it there.
+//! Codes a token that may have been seen before.
+//!
+//! If the slot's oracle believes a guess, a flag says whether it is right. Otherwise a choice says
+//! where the token is to be found, and then comes what is needed to find it there: a distance, an
+//! id, a difference or its spelling.
 
 use super::{Model, pass};
 use crate::bases::{Setting, length};
 use crate::candidates::COPY;
 use crate::choice::{Choice, Elsewhere, Offer};
 use crate::coder::SymbolCoder;
-use crate::counts;
 use crate::dictionary::Text;
 use crate::form::Form;
-use crate::hash::join;
 use crate::kernel::Kernel;
 use crate::outline::outline;
 use crate::slot::Slot;
@@ -56,7 +57,14 @@ impl Model {
             Err(_) if role == Role::Number => {
                 self.code_difference(kernel, coder, form, token.number)
             }
-            Err(Elsewhere::Known) => self.code_id(kernel, coder, role, like, found.unwrap_or(0)),
+            Err(Elsewhere::Known) => self.counts.code_id(
+                kernel,
+                coder,
+                role,
+                self.slots.current(),
+                like,
+                found.unwrap_or(0),
+            ),
             Err(Elsewhere::New) => self.code_spelling(kernel, coder, role, like, &token.text),
         };
         self.guesses.learn(&candidates, role, value);
@@ -98,7 +106,7 @@ impl Model {
         }
     }
 
-    /// Codes where `value` is. For one not on offer, an encoder takes the place that looks cheapest.
+    /// Codes where `value` is. Off the offer, an encoder takes the place that looks cheapest.
     #[inline(always)]
     fn code_choice(
         &mut self,
@@ -121,7 +129,7 @@ impl Model {
                 let distance =
                     self.recent[offer.role as usize].find(value).map(|(distance, _)| distance);
                 if offer.role != Role::Number {
-                    // An id is cheap once it has proved popular, which a young one has had no time to.
+                    // Only an id that has had time to prove popular is cheap.
                     let is_young = value > self.dictionary.len() as u64 / 8 * 7;
                     let limit = if is_young { CHEAPER_THAN_YOUNG_ID } else { CHEAPER_THAN_ID };
                     let is_close = distance.is_some_and(|distance| distance < limit);
@@ -147,23 +155,7 @@ impl Model {
         let recent = &self.recent[role as usize];
         let distance =
             value.and_then(|value| recent.find(value)).map_or(0, |(distance, _)| distance);
-        let contexts = [join(17, role as u64), join(self.slots.current().name, 16)];
-        recent.at(counts::code(kernel, coder, &mut self.counts, contexts, 1, distance))
-    }
-
-    /// Codes an id, which may be close to `like`.
-    #[inline(always)]
-    fn code_id(
-        &mut self,
-        kernel: impl Kernel,
-        coder: &mut impl SymbolCoder,
-        role: Role,
-        like: u64,
-        id: u64,
-    ) -> u64 {
-        let name = self.slots.current().name;
-        let contexts = [join(19, role as u64), join(name, 18), join(name ^ 20, like >> 4)];
-        counts::code(kernel, coder, &mut self.counts, contexts, 3, id)
+        recent.at(self.counts.code_distance(kernel, coder, role, self.slots.current(), distance))
     }
 
     /// Spells a text that may resemble the one with the id `like`, and returns its new id.

@@ -12,15 +12,15 @@ mod room;
 
 use crate::bases::{Peers, Setting};
 use crate::budget::Budget;
+use crate::calm::Calm;
 use crate::candidates::Guesses;
 use crate::choice::Chooser;
 use crate::coder::SymbolCoder;
+use crate::counts::Counts;
 use crate::dictionary::{Dictionary, Entry, Text};
-use crate::flag::Calm;
 use crate::form::Form;
 use crate::kernel::Kernel;
 use crate::line::Line;
-use crate::mixer::{Mixer, Rates};
 use crate::numbers::Numbers;
 use crate::recent::Recent;
 use crate::slot::Slot;
@@ -39,7 +39,7 @@ pub struct Model {
     recent: [Recent; ROLES],
     chooser: Chooser,
     numbers: Numbers,
-    counts: Mixer<3>,
+    counts: Counts,
     peers: Peers,
     speller: Speller,
     /// The `memory` option.
@@ -59,7 +59,7 @@ impl Model {
             recent: std::array::from_fn(|_| Recent::new()),
             chooser: Chooser::new(),
             numbers: Numbers::new(),
-            counts: Mixer::new(Rates::falling(3000, 100, 6)),
+            counts: Counts::new(),
             peers: Peers::default(),
             speller: Speller::new(),
             most_memory,

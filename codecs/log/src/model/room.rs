@@ -19,7 +19,7 @@ impl Model {
             + self.guesses.0.memory()
             + self.recent.iter().map(Recent::memory).sum::<usize>()
             + self.chooser.mixer.memory()
-            + self.counts.memory()
+            + self.counts.mixer.memory()
             + self.numbers.mixer.memory()
             + self.speller.memory()
     }
@@ -34,7 +34,7 @@ impl Model {
         self.numbers.mixer.grow_within(budget.number_rows);
         self.speller.mixer.grow_within(budget.spelling_rows);
         self.speller.places.0.grow_within(budget.spelling_places);
-        self.counts.grow_within(budget.count_rows);
+        self.counts.mixer.grow_within(budget.count_rows);
         self.guesses.0.grow_within(budget.guesses);
         self.recent.iter_mut().for_each(|recent| recent.grow_within(budget.recent / ROLES));
         if self.dictionary.is_full(budget.texts, budget.entries) {

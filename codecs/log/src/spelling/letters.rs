@@ -11,8 +11,6 @@ use crate::mixer::{Hint, Mixer, beside, within};
 
 /// How many contexts a byte has.
 pub const CONTEXTS: usize = 5;
-/// A hint's weight learns at the rate `2^-TRUST_SHIFT`.
-const TRUST_SHIFT: u32 = 8;
 
 /// A few kinds of byte, in three bits.
 const KINDS: [u8; 256] = {
@@ -95,7 +93,7 @@ impl Letters {
         let hint = Hint { symbol: hinted.0, weight: *weight };
         let excluded = u16::from(followed.is_long() & is_digit) << hinted.0;
         let first = mixer.code(kernel, coder, contexts, [hint], excluded, wanted.0);
-        first.train(hinted.0, weight, TRUST_SHIFT);
+        first.train(hinted.0, weight);
         let group = first.symbol;
         if group < FIRST_GROUP {
             return u16::from(b'0') + group as u16;
@@ -106,7 +104,7 @@ impl Letters {
         let narrowed = beside(contexts, group - FIRST_GROUP);
         let second = mixer.code(kernel, coder, narrowed, [hint], excluded, wanted.1);
         if on_course {
-            second.train(hinted.1, &mut trust.place, TRUST_SHIFT);
+            second.train(hinted.1, &mut trust.place);
         }
         if group != OTHER {
             return alphabet::member(group, second.symbol);

@@ -8,6 +8,8 @@ use crate::table::Table;
 
 /// How many of the latest bytes an earlier place is looked up by.
 const ORDERS: [u32; 2] = [3, 6];
+/// A match of this length is nearly always right about the next byte.
+const LONG: usize = 10;
 /// Enough for the largest store. The other bits of an entry are a check.
 const PLACE_BITS: u32 = 26;
 
@@ -70,7 +72,8 @@ pub struct Match {
 }
 
 impl Match {
-    pub const STATES: usize = 64;
+    /// How many values [`Self::state`] has.
+    pub const STATES: usize = 4 * LONG + 1;
 
     /// Starts by following the text at `from`.
     #[inline(always)]
@@ -81,7 +84,7 @@ impl Match {
     /// Whether the match is long enough for a flag to come first.
     #[inline(always)]
     pub fn is_long(&self) -> bool {
-        self.len >= 10
+        self.len >= LONG
     }
 
     /// The match's length, and whether it missed just before that and not long before.

@@ -5,22 +5,25 @@
 //! its length, and raw digits. A newline ends the text, and a literal's form follows.
 
 mod alphabet;
+mod breaks;
 mod letters;
 mod matcher;
 mod runs;
 
 use self::alphabet::RUN;
+use self::breaks::Breaks;
 use self::letters::{CONTEXTS, Letters, Spelt};
 use self::matcher::{Match, Places};
 use self::runs::Run;
 use crate::coder::SymbolCoder;
 use crate::dictionary::{Entry, MAX_TEXT};
-use crate::flag::code_miss;
 use crate::form::{Form, KINDS};
 use crate::hash::join;
 use crate::kernel::Kernel;
 use crate::mixer::{Mixer, Rates, all_from, within};
 use crate::store::{Store, TERMINATOR};
+
+const RATES: Rates = Rates::falling(2800, 200, 4);
 
 /// A text on its way into the store.
 struct Draft<'a> {
@@ -52,23 +55,21 @@ impl<'a> Draft<'a> {
     }
 }
 
+/// The model of spelling, which all slots share.
 pub struct Speller {
     pub mixer: Mixer<CONTEXTS>,
     pub places: Places,
     letters: Letters,
-    /// How rarely a long match fails, by its length and by the byte that it foretells.
-    by_length: [i32; 64],
-    by_byte: [i32; 256],
+    breaks: Breaks,
 }
 
 impl Speller {
     pub fn new() -> Self {
         Self {
-            mixer: Mixer::new(Rates::falling(2800, 200, 4)),
+            mixer: Mixer::new(RATES),
             places: Places::new(),
             letters: Letters::new(),
-            by_length: [0; 64],
-            by_byte: [0; 256],
+            breaks: Breaks::new(),
         }
     }
 
@@ -117,9 +118,8 @@ impl Speller {
     fn follow(&mut self, coder: &mut impl SymbolCoder, draft: &mut Draft) -> bool {
         while draft.room() > 0 {
             let foretold = draft.store.byte(draft.followed.from);
-            let by_length = &mut self.by_length[(draft.followed.len / 4).min(63)];
-            let by_byte = &mut self.by_byte[usize::from(foretold)];
-            if code_miss(coder, [(by_length, 3), (by_byte, 1)], draft.next_byte() != foretold) {
+            if self.breaks.code(coder, draft.followed.len, foretold, draft.next_byte() != foretold)
+            {
                 return false;
             }
             if foretold == TERMINATOR {
@@ -131,6 +131,7 @@ impl Speller {
         true
     }
 
+    /// Codes a run's radix, its length and its digits.
     #[inline(always)]
     fn code_run(
         &mut self,
