@@ -1,6 +1,21 @@
 //! Tests of the real binary and the real dynamic libraries. They are one program, so that the
 //! binary is built once and the tests run side by side.
 
+mod access;
 mod benchmark;
+mod crashes;
+mod damage;
+mod filters;
+mod full_disk;
+mod hostile;
+mod keeping;
+mod limits;
+mod listeners;
+mod manual;
+mod power;
+mod process;
 mod raw;
+mod reading;
+mod running;
 mod spine;
+mod writing;

@@ -2,6 +2,7 @@
 
 mod daemon;
 mod guide;
+pub mod hostile;
 mod outcome;
 mod program;
 mod sandbox;

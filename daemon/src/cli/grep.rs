@@ -1,7 +1,8 @@
 //! `bitwell grep`. Runs are decoded on other threads while this one searches.
 
+use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Write};
-use std::path::PathBuf;
+
 use std::process::ExitCode;
 use std::sync::mpsc::{Receiver, sync_channel};
 
@@ -38,7 +39,7 @@ Examples:
 pub struct Grep {
     /// The pattern, unless -e gives it; then streams, globs of streams, or files
     #[arg(required = true, value_name = "PATTERN STREAM|FILE")]
-    arguments: Vec<PathBuf>,
+    arguments: Vec<OsString>,
     /// A pattern; repeat it to match any of several
     #[arg(short = 'e', long, value_name = "PATTERN", allow_hyphen_values = true)]
     regexp: Vec<String>,
@@ -96,7 +97,7 @@ pub struct Grep {
 impl Grep {
     pub fn run(mut self, places: &Places) -> Result<ExitCode> {
         if self.regexp.is_empty() {
-            let pattern = self.arguments.remove(0).into_os_string().into_string();
+            let pattern = self.arguments.remove(0).into_string();
             self.regexp.push(
                 pattern.ok().context(r"the pattern is not UTF-8; write a byte as (?-u:\xFF)")?,
             );

@@ -80,8 +80,12 @@ impl Source {
     }
 
     /// What all the arguments stand for. One that stands for nothing is a fault.
-    pub fn find_all(arguments: &[PathBuf], places: &Places, faults: &mut Faults) -> Vec<Self> {
-        let found = arguments.iter().map(|argument| Self::find(argument, places));
+    pub fn find_all(
+        arguments: &[impl AsRef<Path>],
+        places: &Places,
+        faults: &mut Faults,
+    ) -> Vec<Self> {
+        let found = arguments.iter().map(|argument| Self::find(argument.as_ref(), places));
         found
             .filter_map(|found| {
                 found.map_err(|error| faults.report(format_args!("{error:#}"))).ok()

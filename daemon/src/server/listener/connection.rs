@@ -1,11 +1,10 @@
 //! A connection to a `stream` listener.
 
-use bitwell_client::wire::Garbled;
-use bitwell_config::{Framing, ListenerKind};
+use bitwell_config::ListenerKind;
 use tokio::sync::watch;
 
 use super::dispatch::Dispatch;
-use super::{Fragment, Route, Splitter};
+use super::{Route, Splitter};
 use crate::server::accounts::Credentials;
 use crate::server::admission::Guest;
 use crate::server::part_line::PartLine;
@@ -85,18 +84,16 @@ struct Relay<'a> {
 impl Relay<'_> {
     /// Takes what one read gave, and returns its length.
     fn take(&mut self, mut bytes: &[u8]) -> usize {
-        let len = bytes.len();
-        loop {
-            match self.splitter.next(&mut bytes, !self.route.goes_by_tag()) {
-                Ok(Some(Fragment { bytes, is_last: true })) => self.pass_on(bytes, true),
-                Ok(Some(Fragment { bytes, is_last: false })) => self.part.push(bytes),
-                Ok(None) => break,
-                Err(Garbled(cause)) => {
-                    // A wrong `framing` must not cost the text.
-                    tracing::warn!(stream = %self.route.usual, "{cause}; the rest of this connection is read as lines");
-                    self.splitter = Splitter::new(Framing::Newline);
-                }
+        let (len, framing) = (bytes.len(), self.splitter.framing());
+        while let Some(fragment) = self.splitter.next(&mut bytes, !self.route.goes_by_tag()) {
+            match fragment.is_last {
+                true => self.pass_on(&fragment.bytes, true),
+                false => self.part.push(&fragment.bytes),
             }
+        }
+        if self.splitter.framing() != framing {
+            let stream = &self.route.usual;
+            self.dispatch.daemon.note_refusal(format_args!("`octet-count` for a connection to `{stream}` that sends no counts; it is read as lines"));
         }
         if !self.part.settle() {
             self.pass_on(&[], false);

@@ -99,7 +99,7 @@ fn read_one(
     if let Some(target) =
         dispatch.target(message, route, &Credentials { user, group, other_groups: None })
     {
-        dispatch.add(&target, [message, &[]], true);
+        dispatch.add(&target, [message.strip_suffix(b"\0").unwrap_or(message), &[]], true);
         if received.flags.contains(ReturnFlags::TRUNC) {
             lock(&target.stream.counters).truncated_datagrams += 1;
         }

@@ -49,7 +49,7 @@ impl Dispatch {
         check(&route.usual).map(|()| daemon.stream(&route.usual))
     }
 
-    /// Adds the parts of a message, and ends its line if `is_last`. A final NUL is framing.
+    /// Adds the parts of a message, and ends its line if `is_last`.
     pub fn add(&mut self, target: &StreamHandle, parts: [&[u8]; 2], is_last: bool) {
         let (_, batch) = self
             .batches
@@ -58,13 +58,8 @@ impl Dispatch {
         let start = batch.len();
         batch.reserve(parts[0].len() + parts[1].len() + 1);
         parts.iter().for_each(|part| batch.extend_from_slice(part));
-        if is_last {
-            if batch[start..].ends_with(b"\0") {
-                batch.pop();
-            }
-            if !batch[start..].ends_with(b"\n") {
-                batch.push(b'\n');
-            }
+        if is_last && !batch[start..].ends_with(b"\n") {
+            batch.push(b'\n');
         }
     }
 

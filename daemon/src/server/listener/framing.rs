@@ -1,6 +1,7 @@
 //! Cutting a stream socket's bytes into messages.
 
-use bitwell_client::wire::Garbled;
+use std::borrow::Cow;
+
 use bitwell_config::Framing;
 
 /// More digits than any honest length has.
@@ -10,7 +11,7 @@ const MAX_DIGITS: u8 = 12;
 #[derive(Debug, PartialEq, Eq)]
 pub struct Fragment<'a> {
     /// The bytes, without a length or a NUL that frames them.
-    pub bytes: &'a [u8],
+    pub bytes: Cow<'a, [u8]>,
     /// Whether the message ends with them.
     pub is_last: bool,
 }
@@ -36,18 +37,23 @@ impl Splitter {
         Self { framing, count: START }
     }
 
+    /// The framing in use. Octet counting gives way to newlines once a message has no count, so
+    /// that a wrong setting costs no text.
+    pub fn framing(&self) -> Framing {
+        self.framing
+    }
+
     /// Takes the next fragment off `input`; `None` when that is used up. If `joins_lines`, all
     /// whole lines of newline framing come as one message.
-    pub fn next<'a>(
-        &mut self,
-        input: &mut &'a [u8],
-        joins_lines: bool,
-    ) -> Result<Option<Fragment<'a>>, Garbled> {
-        if self.framing == Framing::OctetCount {
-            self.read_count(input)?;
+    pub fn next<'a>(&mut self, input: &mut &'a [u8], joins_lines: bool) -> Option<Fragment<'a>> {
+        if self.framing == Framing::OctetCount
+            && let Err(digits) = self.read_count(input)
+        {
+            self.framing = Framing::Newline;
+            return Some(Fragment { bytes: digits.into(), is_last: false });
         }
         if input.is_empty() {
-            return Ok(None);
+            return None;
         }
         let (end, separator_len) = match (self.framing, self.count) {
             (Framing::Newline, _) if joins_lines => {
@@ -63,10 +69,11 @@ impl Splitter {
         };
         let bytes = &input[..end.unwrap_or(input.len())];
         *input = &input[end.map_or(input.len(), |end| end + separator_len)..];
-        Ok(Some(Fragment { bytes, is_last: end.is_some() }))
+        Some(Fragment { bytes: bytes.into(), is_last: end.is_some() })
     }
 
-    fn read_count(&mut self, input: &mut &[u8]) -> Result<(), Garbled> {
+    /// If what it reads turns out to be no count, it returns the digits that it has taken.
+    fn read_count(&mut self, input: &mut &[u8]) -> Result<(), Vec<u8>> {
         while let (Count::Reading { value, digits }, Some(&byte)) = (self.count, input.first()) {
             self.count = match (byte, digits) {
                 (b'0'..=b'9', ..MAX_DIGITS) => Count::Reading {
@@ -76,10 +83,8 @@ impl Splitter {
                 (b' ', 1..) if value > 0 => Count::Left(value),
                 // Some senders put a newline between messages, outside the count.
                 (b' ', 1..) | (b'\n' | b'\r' | 0, 0) => START,
-                _ => return Err(Garbled(
-                    "a message does not start with its length and a space, as `octet-count` needs"
-                        .into(),
-                )),
+                (_, 0) => return Err(Vec::new()),
+                _ => return Err(format!("{value:00$}", usize::from(digits)).into()),
             };
             *input = &input[1..];
         }

@@ -1,0 +1,99 @@
+//! A full disk, played by a limit on the size of the daemon's files.
+
+use std::io::Write;
+
+use bitwell_testkit::inputs;
+use bitwell_tests::{Daemon, Outcome, Sandbox, eventually};
+use rustix::process::{Resource, Rlimit, prlimit};
+
+fn limit_files(daemon: &Daemon, size: Option<u64>) {
+    prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current: size, maximum: None }).unwrap();
+}
+
+/// Numbered lines that hardly compress.
+fn lines(numbers: std::ops::Range<u64>) -> String {
+    let noise =
+        |seed| inputs::noise(seed, 50).iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+    numbers.map(|number| format!("{number} {}\n", noise(number))).collect()
+}
+
+#[test]
+fn a_blocking_stream_pushes_back_and_resumes_by_itself() {
+    let sandbox = Sandbox::default();
+    let daemon = sandbox.serve();
+    sandbox.pipe("app", "first\n");
+    limit_files(&daemon, Some(20_000));
+    let text = lines(0..1000);
+    let mut pipe = Outcome::spawn(&mut sandbox.command(&["pipe", "app"]));
+    pipe.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
+    eventually("the stream stalls", || sandbox.stats("app")["stalled"] == true);
+
+    assert!(pipe.try_wait().unwrap().is_none());
+    assert!(format!("first\n{text}").as_bytes().starts_with(&sandbox.cat("app")));
+    sandbox.pipe("other", "unharmed\n");
+    limit_files(&daemon, None);
+    let outcome = Outcome::wait_for(pipe);
+    assert!(outcome.stderr.contains("the disk is full"), "{outcome:?}");
+    outcome.bytes();
+    assert!(sandbox.cat("app") == format!("first\n{text}").as_bytes());
+}
+
+#[test]
+fn a_dropping_stream_discards_whole_lines_and_records_the_gap() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
+    let daemon = sandbox.serve();
+    let writer = sandbox.writer("app");
+    let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
+    store(&lines(0..400));
+    limit_files(&daemon, Some(10_000));
+    store(&(lines(400..450) + "the start of a line"));
+    limit_files(&daemon, None);
+    store(&format!(" and its end\n{}", lines(450..460)));
+
+    let stats = sandbox.stats("app");
+    assert_eq!(stats["dropped_lines"], 51);
+    assert_eq!(
+        stats["dropped_bytes"],
+        lines(400..450).len() + "the start of a line and its end\n".len()
+    );
+    for _ in ["live", "sealed"] {
+        let outcome = sandbox.run(&["cat", "app"]);
+        let reported = outcome
+            .stderr
+            .lines()
+            .map(|gap| gap.split(": ").last().unwrap().split(' ').next().unwrap());
+        assert_eq!(
+            reported.map(|count| count.parse::<u32>().unwrap()).sum::<u32>(),
+            51,
+            "{}",
+            outcome.stderr
+        );
+        assert!(outcome.text() == lines(0..400) + &lines(450..460));
+        sandbox.seal("app");
+    }
+}
+
+#[test]
+fn the_daemon_stops_on_a_full_disk_and_the_writer_resends_to_the_next() {
+    let sandbox = Sandbox::default();
+    let daemon = sandbox.serve();
+    limit_files(&daemon, Some(20_000));
+    let (writer, text) = (sandbox.writer("app"), lines(0..1000));
+    writer.send(text.as_bytes()).unwrap();
+    daemon.stop();
+    let _daemon = sandbox.serve();
+    writer.finish().unwrap();
+    assert!(sandbox.cat("app") == text.as_bytes());
+}
+
+#[test]
+fn an_error_on_one_streams_files_stays_with_that_stream() {
+    let sandbox = Sandbox::default();
+    let obstacle = sandbox.write("data/broken", "a file where its folder belongs");
+    let _daemon = sandbox.serve();
+    sandbox.run_with(&["pipe", "broken"], b"x\n").fails_with("cannot write `broken`");
+    sandbox.pipe("fine", "x\n");
+    std::fs::remove_file(obstacle).unwrap();
+    sandbox.run_with(&["pipe", "broken", "--wait"], b"y\n").bytes();
+    assert_eq!(sandbox.cat("broken"), b"y\n");
+}

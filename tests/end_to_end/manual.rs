@@ -1,0 +1,113 @@
+//! The manual is true: its commands run, its links lead somewhere, and its reference is whole.
+
+use std::fs;
+
+use bitwell_config::Config;
+use bitwell_tests::{Guide, Sandbox, find_program, repository, skip};
+
+/// Has a script use a home folder in the sandbox, and the default places under it.
+const AS_A_NEW_USER: &str = "unset ${!BITWELL_@} ${!XDG_@}; export HOME=$PWD\n";
+
+#[test]
+fn the_readmes_commands_work_for_a_new_user() {
+    if std::path::Path::new("/etc/bitwell/bitwell.toml").exists() {
+        return skip("this machine has a system config");
+    }
+    let blocks = [vec![AS_A_NEW_USER.to_owned()], Guide::read("README.md").blocks("sh")].concat();
+    let output = Guide::run(&blocks, &Sandbox::default()).text();
+    assert!(
+        output.starts_with("999\n1000\nLinux")
+            && output.contains("\n11\n")
+            && output.contains("  cm:"),
+        "{output}"
+    );
+}
+
+#[test]
+fn the_operations_page_leads_to_a_shipped_stream() {
+    let Some(_) = find_program("logger") else { return };
+    let sandbox = Sandbox::default();
+    let blocks =
+        [vec![AS_A_NEW_USER.to_owned()], Guide::read("docs/operations.md").blocks("sh")].concat();
+    Guide::run(&blocks, &sandbox).bytes();
+    assert_eq!(
+        sandbox.cat("bucket/app/0000000001.bwl"),
+        b"deploy started\nerror: disk not found\n"
+    );
+    assert!(
+        sandbox
+            .run(&["cat", "--data-dir=logs", "syslog-backup"])
+            .text()
+            .ends_with("42 files copied\n")
+    );
+}
+
+#[test]
+fn the_config_reference_has_every_key_with_its_default() {
+    let page = fs::read_to_string(repository().join("docs/config.md")).unwrap();
+    let row = |key: &str| {
+        page.lines()
+            .find_map(|line| line.strip_prefix(&format!("| `{key}` | ")))
+            .unwrap_or_else(|| panic!("no row for {key}"))
+    };
+    let [top, stream, listener] = bitwell_config::KEYS;
+    listener.iter().for_each(|key| _ = row(key));
+    let setting = |key: &&str| match row(key).split(" | ").next()? {
+        "off" => Some(format!("{key} = 'off'\n")),
+        cell => Some(format!("{key} = {}\n", cell.strip_prefix('`')?.strip_suffix('`')?)),
+    };
+    let [top, stream] =
+        [top, stream].map(|keys| keys.iter().filter_map(setting).collect::<String>());
+    let mut documented =
+        Config::parse(format!("{top}[defaults]\n{stream}").as_bytes(), "page".as_ref()).unwrap();
+    (documented.file, documented.defaults.codec.line) = (None, None);
+    assert_eq!(format!("{documented:#?}"), format!("{:#?}", Config::default()));
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_a_heading() {
+    let pages = repository().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    for page in pages
+        .filter(|path| path.extension().unwrap() == "md")
+        .chain([repository().join("README.md")])
+    {
+        let text = fs::read_to_string(&page).unwrap();
+        for link in text
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
+            .filter(|link| !link.starts_with("http"))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(target.exists(), "{}: {link}", page.display());
+            let is_anchor = |line: &str| {
+                let words = line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
+                line.starts_with('#')
+                    && words.replace(|c: char| !c.is_alphanumeric() && c != '-' && c != '_', "")
+                        == anchor
+            };
+            assert!(
+                anchor.is_empty() || fs::read_to_string(target).unwrap().lines().any(is_anchor),
+                "{}: {link}",
+                page.display()
+            );
+        }
+    }
+}
+
+#[test]
+fn every_commands_help_has_an_example() {
+    let sandbox = Sandbox::default();
+    let help = sandbox.run(&["--help"]).text();
+    let commands = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .map_while(|line| line.split_whitespace().next());
+    let commands: Vec<_> = commands.filter(|&name| name != "help").collect();
+    assert!(commands.len() > 15, "{help}");
+    for command in commands {
+        assert!(sandbox.run(&[command, "--help"]).text().contains("Example"), "{command}");
+    }
+}

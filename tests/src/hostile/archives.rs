@@ -1,0 +1,91 @@
+//! Bytes from a file.
+
+use std::io::{Read, Seek, Write};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::LazyLock;
+
+use bitwell::archive::format::{Ending, MAGIC, Scanner};
+use bitwell::archive::{Event, Millis, Packing, Reading, Selection, Sourced, pack, parity};
+use bitwell_testkit::inputs;
+
+use super::REGISTRY;
+
+/// Enough output to show that reading makes progress.
+const MOST_TEXT: usize = 1 << 20;
+
+/// Reading ends, for the bytes as they are and for records made of them with sound checksums.
+pub fn container(data: &[u8]) {
+    let recent = Selection { arrivals: Millis(1000)..=Millis(2000), offsets: 3..u64::MAX };
+    for archive in [data, &with_checksums(data)] {
+        for (ending, selection) in
+            [(Ending::Sealed, Selection::ALL), (Ending::Live, recent.clone())]
+        {
+            let reading = Reading { selection, memory_limit: 40 << 20, ..Reading::new(&REGISTRY) };
+            let (items, mut len) =
+                (Sourced::all_of(Scanner::new(archive, Path::new("fuzz"), ending)), 0);
+            let _ = reading.items(items, |event| {
+                match event {
+                    Event::Text(text) => len += text.bytes.len(),
+                    Event::Gap(_, gap) => assert!(gap.to_string().starts_with("gap")),
+                    Event::Fault(fault) => assert!(
+                        !fault.to_string().contains("panicked")
+                            && !fault.to_string().contains('\n'),
+                        "{fault}"
+                    ),
+                }
+                if len < MOST_TEXT { Ok(()) } else { Err(()) }
+            });
+        }
+    }
+}
+
+/// Takes `data` as records of a tag, a length and a body, after a plain run header.
+fn with_checksums(data: &[u8]) -> Vec<u8> {
+    let data = [b"\x1e\x0a\x00\x01\x01\x00\x01\x04lzss", data].concat();
+    let (mut rest, mut archive, mut chain) = (&data[..], Vec::new(), 0u32);
+    while let [tag, len, tail @ ..] = rest {
+        let (start, body);
+        (start, (body, rest)) =
+            (archive.len(), tail.split_at(usize::from(len & 0x7F).min(tail.len())));
+        match tag {
+            0x1E => archive.extend(MAGIC.iter().chain(&[1, body.len() as u8])),
+            0x80.. => archive.push(*tag),
+            _ => archive.extend([*tag, body.len() as u8]),
+        }
+        archive.extend(body);
+        let before = if *tag == 0x1E { 0 } else { chain };
+        let checksum =
+            before.wrapping_mul(0x9E37_79B1).wrapping_add(crc_fast::crc32_iscsi(&archive[start..]));
+        archive.extend(checksum.to_le_bytes());
+        chain = if *tag == 0x01 { 0 } else { checksum };
+    }
+    archive
+}
+
+static PROTECTED: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let (mut file, mut bytes) = (tempfile::tempfile().unwrap(), Vec::new());
+    pack(&inputs::noise(1, 20_000)[..], &file, &Packing::new(REGISTRY.spec("lzss").unwrap()))
+        .unwrap();
+    parity::protect(&file, 300).unwrap();
+    file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+    bytes
+});
+
+/// Takes `data` as damage to an archive with parity. A repair that scans as sound must be exact,
+/// and one short stretch of damage must always be repaired.
+pub fn parity(data: &[u8]) {
+    let (mut damaged, mut restored) =
+        (tempfile::tempfile().unwrap(), tempfile::tempfile().unwrap());
+    damaged.write_all(&PROTECTED).unwrap();
+    let wounds = data.as_chunks().0;
+    for &[low, high, len, byte] in wounds {
+        let position = usize::from(u16::from_le_bytes([low, high])) % PROTECTED.len();
+        damaged.write_all_at(&vec![byte; usize::from(len) * 4], position as u64).unwrap();
+    }
+    let mut bytes = Vec::new();
+    let is_repaired = parity::repair(&damaged, &restored).is_ok()
+        && restored.read_to_end(&mut bytes).is_ok()
+        && Scanner::new(&bytes[..], Path::new("fuzz"), Ending::Sealed).all(|item| item.is_ok());
+    assert!(if is_repaired { bytes == *PROTECTED } else { wounds.len() > 1 });
+}

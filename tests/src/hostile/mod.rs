@@ -1,0 +1,29 @@
+//! What must hold for any bytes at all. The fuzz targets and the seeded tests call these, and
+//! each panics if it finds a fault.
+
+mod archives;
+mod codecs;
+mod sockets;
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use bitwell::plugin::Registry;
+use bitwell_config::Config;
+
+pub use archives::{container, parity};
+pub use codecs::codec;
+pub use sockets::{listener, wire};
+
+static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);
+
+/// A config is read, or refused in one line that names the file.
+pub fn config(data: &[u8]) {
+    match Config::parse(data, Path::new("/fuzz.toml")) {
+        Ok(config) => _ = (config.rule_for("web-1"), REGISTRY.spec(&config.defaults.codec.value)),
+        Err(error) => assert!(
+            error.to_string().starts_with("/fuzz.toml:") && !error.to_string().contains('\n'),
+            "{error}"
+        ),
+    }
+}
