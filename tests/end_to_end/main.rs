@@ -12,6 +12,7 @@ mod keeping;
 mod limits;
 mod listeners;
 mod manual;
+mod plugins;
 mod power;
 mod process;
 mod raw;

@@ -151,7 +151,7 @@ struct Checker<'a> {
 
 impl Checker<'_> {
     fn stream(&self, settings: &StreamSettings) -> Result<StreamRule, ConfigError> {
-        let spec = |text: &Located<String>| self.at(text, |text| self.registry.spec(text));
+        let spec = |text: &Located<String>| self.at(text, |text| self.spec(text));
         let mut guests = Guests::default();
         for user in settings.allow_users.iter().flatten() {
             self.at(user, |name| guests.add_user(name))?;
@@ -166,6 +166,14 @@ impl Checker<'_> {
             guests: (settings.allow_users.is_some() || settings.allow_groups.is_some())
                 .then_some(guests),
             settings: settings.clone(),
+        })
+    }
+
+    /// A config that fails gets no warnings printed, and one of them may well say why it failed.
+    fn spec(&self, text: &str) -> Result<Spec, String> {
+        self.registry.spec(text).map_err(|error| match self.registry.warnings() {
+            [] => error.to_string(),
+            warnings => format!("{error} ({})", warnings.join("; ")),
         })
     }
 

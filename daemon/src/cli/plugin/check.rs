@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use bitwell_config::{Config, suggestion, units};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::quoted;
 use crate::cli::output::{print, print_table};
@@ -32,6 +33,9 @@ pub struct CheckCommand {
     /// Check only this one of its codecs
     #[arg(long, value_name = "NAME")]
     codec: Option<String>,
+    /// Run only this check, and measure nothing
+    #[arg(long, value_name = "CHECK", value_parser = check_parser(), conflicts_with = "sample")]
+    only: Option<Check>,
     /// Measure ratio and speed on the first 8 MiB of this file [default: a generated log]
     #[arg(long, value_name = "FILE")]
     sample: Option<PathBuf>,
@@ -39,7 +43,7 @@ pub struct CheckCommand {
     #[arg(long, value_name = "DIR", default_value = "bitwell-findings")]
     findings: PathBuf,
     /// Try one saved finding again, and show what the codec prints
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["codec", "sample", "findings"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["codec", "only", "sample", "findings"])]
     replay: Option<PathBuf>,
     /// How long one call may take before it counts as a hang [default: 10s]
     #[arg(long, value_name = "DURATION", value_parser = units::parse_duration)]
@@ -68,15 +72,17 @@ impl CheckCommand {
         let mut has_passed = true;
         for codec in &codecs {
             say(format_args!("{}: {}", codec.name, codec.summary));
-            has_passed &=
-                self.check_codec(suite, codec)? && self.measure(suite, codec, sample.as_deref())?;
+            has_passed &= self.check_codec(suite, codec)?
+                && (self.only.is_some() || self.measure(suite, codec, sample.as_deref())?);
         }
         Ok(has_passed)
     }
 
     fn check_codec(&self, suite: &Suite, codec: &CodecInfo) -> Result<bool> {
         let mut has_passed = true;
-        for check in Check::ALL {
+        for check in
+            self.only.as_ref().map_or(&Check::ALL[..], std::slice::from_ref).iter().copied()
+        {
             match suite.check(codec, check) {
                 Ok(1) => say(format_args!("  ok    {} (1 case)", check.name())),
                 Ok(cases) => say(format_args!("  ok    {} ({cases} cases)", check.name())),
@@ -84,7 +90,7 @@ impl CheckCommand {
                     has_passed = false;
                     self.report(codec, check.name(), &finding)?;
                     if finding.is_hang {
-                        say("  The other checks are left out, since each might hang too.");
+                        say("  Any further checks are left out, since each might hang too.");
                         break;
                     }
                 }
@@ -127,6 +133,12 @@ impl CheckCommand {
         ));
         Ok(())
     }
+}
+
+fn check_parser() -> impl TypedValueParser<Value = Check> {
+    PossibleValuesParser::new(Check::ALL.map(Check::name)).try_map(|name| {
+        Check::ALL.into_iter().find(|check| check.name() == name).ok_or("there is no such check")
+    })
 }
 
 fn replay(suite: Suite, file: &Path) -> Result<bool> {

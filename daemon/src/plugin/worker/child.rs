@@ -29,11 +29,7 @@ pub fn serve() -> io::Result<()> {
     // A codec that reads or prints must not touch the conversation.
     rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
     rustix::stdio::dup2_stdout(io::stderr())?;
-    // A service manager signals every process of a service, and the host still has to flush.
-    for signal in [libc::SIGTERM, libc::SIGHUP] {
-        // SAFETY: ignoring a signal installs no code.
-        unsafe { libc::signal(signal, libc::SIG_IGN) };
-    }
+    set_signals();
     let [library, shared] = receive_descriptors(&socket)?;
     let mut worker = State {
         socket: &socket,
@@ -156,6 +152,17 @@ impl State<'_> {
 
 fn unmeasured(error: io::Error) -> Error {
     Error::failed(format!("cannot watch its memory: {error}"))
+}
+
+fn set_signals() {
+    // A service manager signals every process of a service, and the host still has to flush.
+    let ignored = [libc::SIGTERM, libc::SIGHUP].map(|signal| (signal, libc::SIG_IGN));
+    // Rust's own handler for the first two lets the process go on if a codec raises one.
+    let fatal = [libc::SIGSEGV, libc::SIGBUS, libc::SIGALRM].map(|signal| (signal, libc::SIG_DFL));
+    for (signal, action) in ignored.into_iter().chain(fatal) {
+        // SAFETY: neither action installs any code.
+        unsafe { libc::signal(signal, action) };
+    }
 }
 
 fn set_alarm(seconds: u32) {

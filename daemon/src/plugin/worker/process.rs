@@ -43,7 +43,10 @@ pub(in crate::plugin) struct Worker {
 impl Worker {
     /// Starts one whose output is discarded, so that a codec cannot flood or forge the log.
     pub(super) fn start(launcher: &Launcher, library: &LibraryCopy) -> Result<Self> {
-        Self::start_with(launcher, library, |command| _ = command.stderr(Stdio::null()))
+        Self::start_with(launcher, library, |command| {
+            // Making a backtrace could overrun the memory limit, and hide a panic's message.
+            command.stderr(Stdio::null()).env_remove("RUST_BACKTRACE");
+        })
     }
 
     /// Starts one from a command that `prepare` has finished, and has it load `library`.
