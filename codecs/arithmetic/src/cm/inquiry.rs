@@ -1,4 +1,4 @@
-//! Singles out a byte with yes-or-no questions: two guesses, whether it is a digit, and then
+//! Singles out a byte with yes-or-no questions: up to two guesses, whether it is a digit, and then
 //! which half of what is left.
 
 use bitwell_coding::logistic::fine_log2;
@@ -15,8 +15,8 @@ use super::successors::Recall;
 const CERTAIN: u32 = 1 << PROBABILITY_BITS;
 /// A hunch with a better record is the first guess, with no election.
 const GOOD_HUNCH: u16 = 44000;
-/// A second guess needs more votes than this. A poor one only adds a question.
-const POOR_VOTES: u32 = 250;
+/// A guess needs this many votes. After a poor one, halving has as much left to do.
+const ENOUGH_VOTES: u32 = 350;
 /// A first guess that was this likely, and right, has nothing to teach.
 const FOREGONE: u32 = CERTAIN - 600;
 
@@ -98,8 +98,7 @@ impl Inquiry<'_> {
             }
             Kind::FirstGuess | Kind::LaterGuess => {
                 let (byte, votes) = self.predictor.guess(kernel, kind, self.recall, self.situation);
-                let too_few = if kind == Kind::FirstGuess { 0 } else { POOR_VOTES };
-                if votes > too_few { Question::guess(kind, byte) } else { Question::IS_DIGIT }
+                if votes >= ENOUGH_VOTES { Question::guess(kind, byte) } else { Question::IS_DIGIT }
             }
             Kind::IsDigit => Question::IS_DIGIT,
             Kind::WhichDigit | Kind::WhichByte => {

@@ -16,6 +16,8 @@ const LONGEST: usize = 0;
 const LATEST: usize = 1;
 /// A place is remembered under its last 5, 12 and 24 bytes.
 const KEYS: usize = 3;
+/// One long key in this many is kept, so that their table lasts for a whole run.
+const LONG_KEY_SPACING: u16 = 4;
 const SHORTEST_MATCH: u32 = 5;
 /// Match lengths up to 32, in 8 classes.
 const LEN_CLASSES: [u8; 33] = [
@@ -65,8 +67,7 @@ impl Matches {
             join(join(2, last), second >> 32),
             join(join(join(3, last), second), third),
         ];
-        // Most long keys are dropped, so that those kept last for a whole run.
-        if !hash::check(self.keys[2]).is_multiple_of(4) {
+        if !hash::check(self.keys[2]).is_multiple_of(LONG_KEY_SPACING) {
             self.keys[2] = 0;
         }
         for (table, key) in self.positions.iter().zip(self.keys) {

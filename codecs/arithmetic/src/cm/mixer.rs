@@ -22,6 +22,14 @@ const CHOICES: usize = 1024;
 /// A weight of 1. The top half of a weight multiplies; the rest gathers small steps.
 const UNIT_BITS: u32 = 28;
 const BLEND_UNIT_BITS: u32 = 16;
+/// An error below this, out of 2¹⁶, is not worth training on.
+const SMALL_ERROR: i32 = 300;
+/// Weights learn at `RATE`, and new ones faster by `YOUNG_RATE`, which halves in `YOUTH` steps.
+const RATE: i32 = 28;
+const YOUNG_RATE: i32 = 120;
+const YOUTH: i32 = 1500;
+/// The inverse of the second layer's rate.
+const BLEND_PATIENCE: i32 = 12288;
 
 /// One number for each input.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -113,15 +121,14 @@ impl Mixer {
         let mix = &self.latest;
         let miss = |log_odds| (i32::from(answer) << 16) - squash(log_odds) as i32;
         let error = miss(mix.log_odds);
-        if error.abs() < 300 {
+        if error.abs() < SMALL_ERROR {
             return;
         }
         for set in 0..SETS {
             let blend = &mut self.blends[mix.blend][set];
-            *blend =
-                blend.wrapping_add((mix.verdicts[set] * (error >> 2) / 64 * 10 + (1 << 12)) >> 13);
+            *blend = blend.wrapping_add((mix.verdicts[set] * error / BLEND_PATIENCE + 8) >> 4);
             let choice = &mut self.choices[set][mix.chosen[set] % CHOICES];
-            let rate = 28 + 120 * 1500 / (1500 + i32::from(choice.steps));
+            let rate = RATE + YOUNG_RATE * YOUTH / (YOUTH + i32::from(choice.steps));
             choice.steps = choice.steps.saturating_add(1);
             let step = ((miss(mix.verdicts[set]) * rate + 512) >> 10) as i16;
             let row = &mut self.weights[usize::from(choice.place)];

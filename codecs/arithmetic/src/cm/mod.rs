@@ -2,7 +2,7 @@
 //!
 //! A byte is coded in the first of these ways that applies:
 //!
-//! 1. [`shortcut`]: one flag, for a byte that is all but certain.
+//! 1. [`shortcut`]: one flag, for a byte that is all but certain, at once or after a [`review`].
 //! 2. [`noise`]: one of the bytes seen at a place where mixing has not paid.
 //! 3. [`inquiry`]: yes-or-no questions, each predicted from what followed twelve [`contexts`], from
 //!    copies of earlier [`matches`] and [`fields`], and from the distance to earlier [`numbers`].
@@ -32,6 +32,7 @@ mod numbers;
 mod panel;
 mod predictor;
 mod question;
+mod review;
 mod shortcut;
 mod successors;
 mod table;

@@ -4,21 +4,21 @@ use bitwell_codec_api::Result;
 use bitwell_coding::range::Coder;
 
 use super::contexts::{self, Clues};
-use super::fields::Fields;
+use super::fields::{COPIES, Fields};
 use super::hash::join;
-use super::history::History;
-use super::inquiry::Inquiry;
+use super::history::{Echo, History};
+use super::inquiry::{Finding, Inquiry};
 use super::kernel::Kernel;
 use super::line::Line;
 use super::matches::{MATCHES, Matches};
 use super::noise::Noise;
 use super::numbers::Numbers;
 use super::predictor::{Predictor, Situation};
-use super::shortcut::{Hunch, Offer, Shortcut};
+use super::review::{Review, SURE_ENOUGH};
+use super::shortcut::{Hunch, Offer, SURE, Shortcut};
 use super::successors::Successors;
 
-/// Tables grow with the run, and are full once the budget is less than twice this many times its
-/// length.
+/// Tables grow with the run: by this much of the budget for each byte, rounded up to a doubling.
 const BUDGET_PER_BYTE: usize = 128;
 /// A byte that cost fewer 256ths of a bit than this is not worth room in new contexts.
 const NO_NEWS: i32 = 4;
@@ -28,6 +28,7 @@ pub struct Model {
     history: History,
     line: Line,
     shortcut: Shortcut,
+    review: Review,
     noise: Noise,
     successors: Successors,
     matches: Matches,
@@ -38,13 +39,14 @@ pub struct Model {
 }
 
 impl Model {
-    /// The tables take up to 84% of `memory`. At its least, the rest still holds the mixer.
+    /// The tables take up to 85% of `memory`. At its least, the rest still holds the mixer.
     pub(super) fn new(memory: usize) -> Result<Self> {
         let budget = 1 << memory.ilog2();
         Ok(Self {
             history: History::new(budget / 4)?,
             line: Line::default(),
             shortcut: Shortcut::new(budget / 64, budget / 128)?,
+            review: Review::new(budget / 128)?,
             noise: Noise::new(budget / 256)?,
             successors: Successors::new(budget / 4, budget / 8)?,
             matches: Matches::new(budget / 64, budget / 32)?,
@@ -59,6 +61,7 @@ impl Model {
         size_of::<Self>()
             + self.history.held()
             + self.shortcut.held()
+            + self.review.held()
             + self.noise.held()
             + self.successors.held()
             + self.matches.held()
@@ -91,6 +94,7 @@ impl Model {
         let run_len = self.history.position as usize + block_len;
         let shrink = (self.budget / BUDGET_PER_BYTE / run_len.max(1)).max(1).ilog2();
         self.shortcut.grow(shrink);
+        self.review.grow(shrink);
         self.noise.grow(shrink);
         self.successors.grow(shrink);
         self.matches.grow(shrink);
@@ -108,23 +112,48 @@ impl Model {
         }
         let hunch = self.shortcut.hunch(&self.line, self.matches.present(kernel, &self.history));
         if offer == Offer::None {
-            offer = hunch.offer(coder, byte);
+            offer = hunch.offer(SURE, coder, byte);
         }
-        if let Offer::Taken(byte) = offer {
-            self.shortcut.learn(&self.line, hunch, byte);
-            self.line.note_guess(true);
-            return byte;
-        }
+        let (byte, at_first_guess) = match offer {
+            Offer::Taken(byte) => (byte, true),
+            _ => self.study(kernel, coder, hunch, offer, byte),
+        };
+        self.shortcut.learn(&self.line, hunch, byte);
+        self.line.note_guess(at_first_guess);
+        byte
+    }
+
+    /// Codes a byte that no shortcut gave. Returns it, and whether it was the first guess.
+    #[inline(always)]
+    fn study(
+        &mut self,
+        kernel: impl Kernel,
+        coder: &mut impl Coder,
+        hunch: Hunch,
+        mut offer: Offer,
+        byte: u8,
+    ) -> (u8, bool) {
+        let offset = self.history.position.wrapping_sub(self.line.token.start);
+        let place = join(self.line.skeleton, offset.into());
+        self.review.prefetch(place);
+        self.noise.prefetch(place);
         if !std::mem::replace(&mut self.line.token.studied, true) {
             self.fields.open_token(&self.line);
         }
-        let offset = self.history.position.wrapping_sub(self.line.token.start);
-        let place = join(self.line.skeleton, offset.into());
-        if let Some(byte) = self.noise.code(coder, place, byte) {
-            self.line.note_guess(false);
-            return byte;
+        let copies = self.fields.echoes(kernel, &self.history, &self.line);
+        let hunch = self.review.review(hunch, place, &copies);
+        if offer == Offer::None {
+            offer = hunch.offer(SURE_ENOUGH, coder, byte);
         }
-        let mut situation = self.survey(kernel, hunch);
+        if let Offer::Taken(byte) = offer {
+            self.review.learn(hunch, byte);
+            return (byte, true);
+        }
+        if let Some(byte) = self.noise.code(coder, place, byte) {
+            self.review.learn(hunch, byte);
+            return (byte, false);
+        }
+        let mut situation = self.survey(kernel, hunch, copies);
         let inquiry = Inquiry {
             predictor: &mut self.predictor,
             numbers: &mut self.numbers,
@@ -132,21 +161,19 @@ impl Model {
             situation: &mut situation,
             line: &self.line,
         };
-        let finding = inquiry.conduct(kernel, coder, offer, byte);
-        self.line.note_guess(finding.at_first_guess);
-        self.successors.learn(kernel, finding.byte, self.history.position, finding.cost >= NO_NEWS);
-        self.shortcut.learn(&self.line, hunch, finding.byte);
-        self.noise.learn(place, finding.byte, finding.cost);
-        finding.byte
+        let Finding { byte, cost, at_first_guess } = inquiry.conduct(kernel, coder, offer, byte);
+        self.successors.learn(kernel, byte, self.history.position, cost >= NO_NEWS);
+        self.review.learn(hunch, byte);
+        self.noise.learn(place, byte, cost);
+        (byte, at_first_guess)
     }
 
     /// Gathers the evidence on the next byte. The steps of the slow look-ups take turns, so that
     /// each works while the others wait for memory.
     #[inline(always)]
-    fn survey(&mut self, kernel: impl Kernel, hunch: Hunch) -> Situation {
+    fn survey(&mut self, kernel: impl Kernel, hunch: Hunch, copies: [Echo; COPIES]) -> Situation {
         let line = &self.line;
         self.matches.aim(&self.history);
-        let copies = self.fields.echoes(kernel, &self.history, line);
         let clues = Clues {
             words: self.history.words(kernel),
             last_value: self.fields.last_value.into(),

@@ -52,6 +52,11 @@ impl Noise {
         self.places.held()
     }
 
+    #[inline(always)]
+    pub fn prefetch(&self, name: u64) {
+        self.places.prefetch(name);
+    }
+
     /// Codes the byte if the place is noisy and has seen it. Now and then the mixer gets a turn,
     /// in case it can do better by now.
     #[inline(always)]

@@ -141,13 +141,16 @@ impl Predictor {
         let site = join(situation.site, kind);
         self.counters.prefetch(site);
         let (known, against) = self.consult_successors(kernel, question, recall);
+        let agreement = self.consult_echoes(question, situation, site);
         let numeric = odds.map_or(
             0,
             #[inline(always)]
-            |odds| self.consult_bases(kernel, question, &odds),
+            |odds| self.consult_bases(question, &odds),
         );
-        let agreement = self.consult_echoes(kernel, question, situation, site);
-        self.consult_direct(kernel, places);
+        for (seat, place) in places.into_iter().enumerate() {
+            self.direct.seat(seat, self.counters.entries(), place, true);
+        }
+        self.fill_inputs(kernel, question, situation.hunch, numeric > 0);
         let mut choices = [
             u64::from(numeric > 0),
             situation.site,
@@ -215,7 +218,6 @@ impl Predictor {
             known |= u64::from(open != 0) << index;
             agreeing += u64::from(answers & 1);
         }
-        self.successors.opine(kernel, &mut self.inputs.successors);
         let (orders, all) =
             ((known & ((1 << PLAIN_CONTEXTS) - 1)).count_ones(), known.count_ones());
         (u64::from(orders * 16 + (all - orders) / 2), u64::from(all) - agreeing)
@@ -223,13 +225,7 @@ impl Predictor {
 
     /// Returns how many trusted echoes say yes, and how many no.
     #[inline(always)]
-    fn consult_echoes(
-        &mut self,
-        kernel: impl Kernel,
-        question: Question,
-        situation: &Situation,
-        site: u64,
-    ) -> u64 {
+    fn consult_echoes(&mut self, question: Question, situation: &Situation, site: u64) -> u64 {
         let (maps, counters) = (&self.maps[question.kind as usize], self.counters.entries());
         let cache_line = hash::place(site) & !15;
         let mut agreement = 0;
@@ -241,19 +237,26 @@ impl Predictor {
             self.local_echoes.seat(index, counters, cache_line + local, trusted);
             agreement += u64::from(trusted) << (4 * u8::from(answer));
         }
-        self.echoes.opine(kernel, &mut self.inputs.echoes);
-        self.local_echoes.opine(kernel, &mut self.inputs.local_echoes);
-        let hunch = situation.hunch;
-        let asks_hunch = question.kind == Kind::FirstGuess && question.first == hunch.byte;
-        self.inputs.echoes[ECHOES] = if asks_hunch { hunch.record.log_odds() } else { 0 };
-        self.inputs.echoes[ECHOES + 1] = BIAS;
         agreement
     }
 
+    /// Reads the panels in the order they were seated: a vector read waits for recent writes.
     #[inline(always)]
-    fn consult_direct(&mut self, kernel: impl Kernel, places: [usize; DIRECT]) {
-        for (index, place) in places.into_iter().enumerate() {
-            self.direct.seat(index, self.counters.entries(), place, true);
+    fn fill_inputs(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        hunch: Hunch,
+        has_bases: bool,
+    ) {
+        self.successors.opine(kernel, &mut self.inputs.successors);
+        self.echoes.opine(kernel, &mut self.inputs.echoes);
+        self.local_echoes.opine(kernel, &mut self.inputs.local_echoes);
+        let asks_hunch = question.kind == Kind::FirstGuess && question.first == hunch.byte;
+        self.inputs.echoes[ECHOES] = if asks_hunch { hunch.record.log_odds() } else { 0 };
+        self.inputs.echoes[ECHOES + 1] = BIAS;
+        if has_bases {
+            self.bases.opine(kernel, &mut self.inputs.mapped_bases);
         }
         self.direct.opine(kernel, &mut self.inputs.direct);
         for (index, counter) in self.direct.counters.iter().enumerate() {
@@ -267,13 +270,12 @@ impl Predictor {
 
     /// Returns a summary, above 0, of how well the two chief bases are supported.
     #[inline(always)]
-    fn consult_bases(&mut self, kernel: impl Kernel, question: Question, odds: &Odds) -> u64 {
+    fn consult_bases(&mut self, question: Question, odds: &Odds) -> u64 {
         let maps = &self.maps[question.kind as usize];
         for index in 0..BASES {
             let (log_odds, support) = (odds.log_odds[index], odds.support[index]);
             self.bases.seat(index, maps, maps::by_odds(index, log_odds, support), support > 0);
         }
-        self.bases.opine(kernel, &mut self.inputs.mapped_bases);
         for (index, input) in self.inputs.bases.iter_mut().enumerate() {
             *input = (odds.log_odds[index] * odds.support[index].min(4)) >> 2;
         }

@@ -20,8 +20,8 @@ use super::table::Table;
 /// The streak that a trail needs; and the one if its byte is a digit, or has ever been another.
 const TRAIL_STREAK: u8 = 24;
 const WARY_TRAIL_STREAK: u8 = 64;
-/// A hunch with a better record is offered: less than one miss in 128.
-const SURE: u16 = u16::MAX - 500;
+/// A hunch with a better record is offered at once: about one miss in 160.
+pub const SURE: u16 = u16::MAX - 400;
 /// A streak this long is worn down by other contexts before it gives up its place.
 const SETTLED: u8 = 8;
 const LONGEST: u8 = 127;
@@ -94,13 +94,15 @@ pub struct Hunch {
     pub byte: u8,
     /// How often hunches on such grounds have been right.
     pub record: Counter,
-    grounds: usize,
+    /// Where that record is kept.
+    pub grounds: usize,
 }
 
 impl Hunch {
+    /// Offers the byte if its record is better than `bar`.
     #[inline(always)]
-    pub fn offer(self, coder: &mut impl Coder, byte: u8) -> Offer {
-        match self.record.probability() > SURE {
+    pub fn offer(self, bar: u16, coder: &mut impl Coder, byte: u8) -> Offer {
+        match self.record.probability() > bar {
             true => Offer::code(coder, self.record, self.byte, byte),
             false => Offer::None,
         }
