@@ -1,16 +1,18 @@
 //! Ratio, speed and memory of every loaded codec, beside its peers.
 
 use std::cmp::Reverse;
+use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use bitwell_tests::Sandbox;
 
-use crate::compressor::{Compressor, PEERS};
+use crate::compressor::{Compressor, NOWHERE, PEERS};
 use crate::corpus::Input;
+use crate::figure::Figure;
 use crate::report::Report;
 use crate::score::Score;
-use crate::timing::at_once;
+use crate::timing::{self, at_once, best_of};
 use crate::{Bench, Section, plot, targets};
 
 pub const SECTION: Section =
@@ -27,10 +29,19 @@ fn logs(bench: &Bench, report: &mut Report) -> Result<()> {
     report.paragraph(format_args!(
         "{} files, {:.1} MB. A ratio is the geometric mean of input bytes over archive bytes. \
          A speed is all the input over the command's CPU time, on one thread. Memory is the \
-         process's peak. Every round trip was checked.",
+         process's peak. Every round trip was checked. Speeds include the start of a process, \
+         which takes Bitwell {}.",
         logs.len(),
         logs.iter().map(|log| log.len).sum::<u64>() as f64 / 1e6,
+        start_up_time()?,
     ));
+    let missing = PEERS.into_iter().filter(|peer| !peer.is_installed());
+    for peer in missing.map(Compressor::Peer) {
+        report.paragraph(format_args!(
+            "{} is not installed, so its targets are left out.",
+            peer.name()
+        ));
+    }
     totals(&scores, report);
     report.paragraph("### Targets");
     targets::on_logs(logs, &scores, report);
@@ -64,6 +75,14 @@ fn other_files(bench: &Bench, report: &mut Report) -> Result<()> {
         targets::on_other_file(input, &scores, report);
     }
     Ok(())
+}
+
+fn start_up_time() -> Result<Figure> {
+    let (sandbox, nothing) = (Sandbox::default(), Path::new(NOWHERE));
+    let run = |_| {
+        timing::filter(&mut sandbox.command(&["compress", "-T1", "--codec=lzss"]), nothing, nothing)
+    };
+    Ok(Figure::time(best_of(5, run)?.cpu))
 }
 
 fn name_of(spec: &str) -> &str {

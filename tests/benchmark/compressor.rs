@@ -12,7 +12,7 @@ use crate::corpus::Input;
 use crate::score::Trip;
 use crate::timing::{self, best_of};
 
-const NOWHERE: &str = "/dev/null";
+pub const NOWHERE: &str = "/dev/null";
 
 /// Another program. Its commands are given the file's name, and write to standard output.
 #[derive(Clone, Copy)]

@@ -2,7 +2,9 @@
 //! binary is built once and the tests run side by side.
 
 mod access;
+mod analyze;
 mod benchmark;
+mod codec_page;
 mod crashes;
 mod damage;
 mod filters;

@@ -1,6 +1,7 @@
 //! The command line. Each command has a module with its flags and a `run`.
 
 mod admin;
+mod analyze;
 mod cat;
 mod codecs;
 mod config;
@@ -59,6 +60,7 @@ enum Command {
     Codecs(codecs::Codecs),
     Compress(filter::Compress),
     Decompress(filter::Decompress),
+    Analyze(analyze::Analyze),
     Verify(verify::Verify),
     Repair(repair::Repair),
     #[command(subcommand)]
@@ -110,6 +112,7 @@ impl Command {
             Self::Codecs(command) => command.run(places),
             Self::Compress(command) => command.run(places),
             Self::Decompress(command) => command.run(places),
+            Self::Analyze(command) => command.run(places),
             Self::Verify(command) => command.run(places),
             Self::Repair(command) => command.run(places),
             Self::Config(command) => command.run(places),

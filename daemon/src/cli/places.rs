@@ -108,10 +108,15 @@ impl Places {
         }
     }
 
+    /// Where to look for codecs.
+    pub fn search(&self) -> Result<Search> {
+        let configs = self.configs()?.iter().map(|(_, config)| config);
+        Ok(Search::of(&self.plugin_dir, configs, PROGRAM.into()))
+    }
+
     /// Loads the codecs, and prints a line for each library that is passed over.
     pub fn registry(&self) -> Result<Registry> {
-        let configs = self.configs()?.iter().map(|(_, config)| config);
-        let registry = Registry::load(&Search::of(&self.plugin_dir, configs, PROGRAM.into()));
+        let registry = Registry::load(&self.search()?);
         registry.warnings().iter().for_each(warn);
         Ok(registry)
     }

@@ -1,0 +1,114 @@
+//! Taking one stretch of text from a source, without decoding more of it than that.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use bitwell_client::StreamName;
+
+use crate::archive::format::{MAGIC, Record, Scanner};
+use crate::archive::store::Folder;
+use crate::archive::{Reading, Selection, Sourced};
+use crate::cli::output::raw_stdin;
+use crate::cli::places::Places;
+use crate::cli::source::{Faults, Source, ending_of};
+use crate::plugin::Registry;
+
+/// Enough for adaptive codecs to settle, and little enough for the slowest to take a second.
+const SAMPLE_LEN: usize = 2 << 20;
+/// A multiple of every binary sample's length. Text that starts at one keeps its alignment.
+pub const ALIGNMENT: usize = 24;
+/// With this much, there is more than a sample even after aligning.
+const ENOUGH: usize = SAMPLE_LEN + ALIGNMENT;
+
+pub struct Sample {
+    /// Never empty.
+    pub text: Vec<u8>,
+    pub is_whole: bool,
+    /// The name of its stream, or one that would suit it.
+    pub stream: String,
+}
+
+impl Sample {
+    pub fn of(argument: &Path, places: &Places, faults: &mut Faults) -> Result<Self> {
+        let sources = match Source::find(argument, places) {
+            Err(_) if argument.exists() => vec![Source::File(argument.to_owned())],
+            found => found?,
+        };
+        let name = argument.display();
+        let (text, stream) = match &sources[..] {
+            [Source::Stream(stream, folder)] => {
+                (of_stream(folder, places, faults), stream.to_string())
+            }
+            [Source::File(path)] => (of_file(path, places, faults), stream_for(path)),
+            several => bail!("{name} matches {} streams; name one", several.len()),
+        };
+        let mut text = text.with_context(|| name.to_string())?;
+        ensure!(!text.is_empty(), "{name} holds no text to analyze");
+        let is_whole = text.len() <= SAMPLE_LEN;
+        text.truncate(SAMPLE_LEN);
+        Ok(Self { text, is_whole, stream })
+    }
+}
+
+fn stream_for(file: &Path) -> String {
+    let stem = file.file_prefix().and_then(|stem| stem.to_str()?.parse::<StreamName>().ok());
+    stem.map_or("my-stream".to_owned(), |name| name.to_string())
+}
+
+fn of_file(path: &Path, places: &Places, faults: &mut Faults) -> Result<Vec<u8>> {
+    let (file, mut start) = (if path == "-" { raw_stdin() } else { File::open(path) }?, Vec::new());
+    (&file).take(ENOUGH as u64).read_to_end(&mut start)?;
+    if !start.starts_with(&MAGIC) {
+        return Ok(start);
+    }
+    let scanner = Scanner::new(start.chain(file), path, ending_of(path));
+    decode(Sourced::all_of(scanner), 0, places, faults)
+}
+
+/// What a stream says now matters most, so this starts at the latest run that leaves enough.
+fn of_stream(folder: &Folder, places: &Places, faults: &mut Faults) -> Result<Vec<u8>> {
+    let (mut sequences, mut start, mut end) = (Vec::new(), None, 0u64);
+    for sequence in folder.segments()?.into_iter().rev() {
+        let Some(segment) = folder.open(sequence)? else { continue };
+        let mut run_starts = Vec::new();
+        for record in segment.scanner().flatten() {
+            match record {
+                Record::Run(header) => run_starts.push(header.offset),
+                Record::Block(block) => end = end.max(block.offsets().end),
+                _ => {}
+            }
+        }
+        sequences.push(sequence);
+        start = run_starts.into_iter().rfind(|&start| end.saturating_sub(start) >= ENOUGH as u64);
+        if start.is_some() {
+            break;
+        }
+    }
+    let segments = sequences.into_iter().rev().filter_map(|sequence| folder.open(sequence).ok()?);
+    let items = segments.flat_map(|segment| Sourced::all_of(segment.scanner()));
+    decode(items, start.unwrap_or(0), places, faults)
+}
+
+fn decode(
+    items: impl Iterator<Item = Sourced> + Send,
+    start: u64,
+    places: &Places,
+    faults: &mut Faults,
+) -> Result<Vec<u8>> {
+    let registry = Registry::load(&places.search()?);
+    let selection = Selection { offsets: start..u64::MAX, ..Selection::ALL };
+    let (mut text, mut first_offset) = (Vec::new(), None);
+    // The only error is that there is enough.
+    let _ = Reading { selection, ..Reading::new(&registry) }.items(items, |event| {
+        if let Some(part) = faults.sift(event) {
+            first_offset.get_or_insert(part.offset);
+            text.extend_from_slice(&part.bytes);
+        }
+        if text.len() < ENOUGH { Ok(()) } else { Err(()) }
+    });
+    let past_boundary = (first_offset.unwrap_or(0) % ALIGNMENT as u64) as usize;
+    text.drain(..text.len().min((ALIGNMENT - past_boundary) % ALIGNMENT));
+    Ok(text)
+}
