@@ -1,8 +1,10 @@
 //! `bitwell analyze`.
 
 use bitwell_testkit::inputs;
-use bitwell_tests::{Outcome, Sandbox, find_program, repository};
+use bitwell_tests::{Sandbox, find_program};
 use serde_json::Value;
+
+use crate::plugins::{compile, sandbox_with};
 
 fn analyze(sandbox: &Sandbox, arguments: &[&str]) -> Value {
     sandbox.run(&[&["analyze", "--json"], arguments].concat()).json()
@@ -100,24 +102,19 @@ fn what_cannot_be_analyzed_is_told_in_one_line() {
 
 #[test]
 fn third_party_codecs_are_tried_and_their_failures_are_only_listed() {
-    let Some(compiler) = find_program("cc") else { return };
-    let sandbox = Sandbox::new("plugin_dirs = ['.']\ntrusted_codecs = ['crashes']");
-    let mut build = sandbox.command_for(compiler);
-    build.args(["-shared", "-fPIC", "-o", "libothers.so", "-I"]);
-    build.args(
-        ["codec-api/include", "tests/end_to_end/analyze_codecs.c"]
-            .map(|path| repository().join(path)),
-    );
-    Outcome::of(&mut build, b"").bytes();
+    let Some(_) = find_program("cc") else { return };
+    let sandbox = sandbox_with("trusted_codecs = ['crashes']");
+    let faults = ["crashes", "errs", "garbles", "hangs"];
+    for fault in faults.into_iter().chain(["none"]) {
+        let definitions = [&*format!("FAULT={fault}"), &format!("NAME=\"{fault}\"")];
+        compile(&sandbox, "faulty.c", &format!("plugins/lib{fault}.so"), &definitions);
+    }
     sandbox.write("app.log", inputs::log(1, 20_000));
 
-    let analysis = analyze(&sandbox, &["app.log"]);
-    assert_eq!(trial(&analysis, "copies")["input_bytes"], 20_000);
+    let analysis = analyze(&sandbox, &["app.log", "--flush-lines", "20"]);
+    assert!(trial(&analysis, "none")["ratio"].as_f64() < Some(1.0));
     let failures = analysis["failures"].as_array().unwrap();
-    assert_eq!(
-        Vec::from_iter(failures.iter().map(|failure| &failure["spec"])),
-        ["crashes", "hangs", "lies"]
-    );
-    assert!(failures[1]["error"].as_str().unwrap().contains("hung"), "{failures:?}");
+    assert_eq!(Vec::from_iter(failures.iter().map(|failure| &failure["spec"])), faults);
+    assert!(failures[3]["error"].as_str().unwrap().contains("hung"), "{failures:?}");
     assert_eq!(analysis["recommendation"]["codec"], "log");
 }

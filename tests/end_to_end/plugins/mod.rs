@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use bitwell_tests::{Outcome, Sandbox, repository};
 
 /// A sandbox whose config, which ends with `config`, searches the folder `plugins`.
-fn sandbox_with(config: &str) -> Sandbox {
+pub fn sandbox_with(config: &str) -> Sandbox {
     let sandbox = Sandbox::new(&format!("plugin_dirs = ['plugins']\n{config}"));
     fs::create_dir(sandbox.path("plugins")).unwrap();
     sandbox
@@ -22,7 +22,7 @@ fn sandbox_with(config: &str) -> Sandbox {
 
 /// Compiles a source in `tests/plugins` to `library`, a path in the sandbox.
 #[track_caller]
-fn compile(sandbox: &Sandbox, source: &str, library: &str, definitions: &[&str]) -> PathBuf {
+pub fn compile(sandbox: &Sandbox, source: &str, library: &str, definitions: &[&str]) -> PathBuf {
     let path = sandbox.path(library);
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     let mut cc = sandbox.command_for("cc");
