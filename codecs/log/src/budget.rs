@@ -7,7 +7,7 @@ pub const LEAST_MEMORY: usize = 1 << 20;
 /// The most that the option may be.
 pub const MOST_MEMORY: usize = 256 << 20;
 /// Enough for the parts that never grow.
-const FIXED: usize = 96 << 10;
+const FIXED: usize = 104 << 10;
 
 /// The most bytes that each table may hold.
 pub struct Budget {

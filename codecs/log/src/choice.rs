@@ -74,7 +74,7 @@ impl Offer<'_> {
     fn symbols(&self, slot: &Slot, hints: &[Hint; CANDIDATES]) -> (u16, u16) {
         let places = if self.role == Role::Number { Elsewhere::New } else { Elsewhere::Known };
         let mut offered = !all_from(MENU) | !all_from(places as usize + 1) << ELSEWHERE;
-        let mut wrong = u16::from(slot.is_steady()) << slot.menu.latest();
+        let mut wrong = u16::from(slot.is_steady(self.role)) << slot.menu.latest();
         for (guess, hint) in self.candidates.guesses.iter().zip(hints) {
             offered |= u16::from(guess.exists()) << hint.symbol;
             wrong |= u16::from(self.refused == Some(guess.value())) << hint.symbol;

@@ -8,6 +8,7 @@ use crate::menu::Menu;
 use crate::numbers::Series;
 use crate::oracle::Oracle;
 use crate::split::Echo;
+use crate::token::Role;
 
 /// A slot's number among all slots.
 pub type SlotId = u32;
@@ -80,10 +81,11 @@ impl Slot {
         Self { name, family, repeats: 0, visits: 0, churn: self.churn / 4, ..*self }
     }
 
-    /// Whether a repeat is so likely that a flag for it should come before anything else.
+    /// Whether a repeat is so likely that a flag for it should come before anything else. The more
+    /// often a value has changed, the longer it must have lasted; for a variable, much longer.
     #[inline(always)]
-    pub fn is_steady(&self) -> bool {
-        self.repeats > 1 + (u32::from(self.churn) >> 8)
+    pub fn is_steady(&self, role: Role) -> bool {
+        self.repeats > 1 + (u32::from(self.churn) >> if role == Role::Literal { 13 } else { 8 })
     }
 
     /// Whether the value changes enough to be worth having as a context.

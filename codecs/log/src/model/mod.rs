@@ -163,7 +163,7 @@ impl Model {
         repeats: impl FnOnce(&Dictionary, &Slot) -> bool,
     ) -> bool {
         let slot = self.slots.current_mut();
-        if !slot.is_steady() {
+        if !slot.is_steady(role) {
             return false;
         }
         let repeats = C::ENCODES && repeats(&self.dictionary, slot);

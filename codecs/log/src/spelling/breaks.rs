@@ -2,37 +2,55 @@
 
 use bitwell_coding::range::Coder;
 
+use super::matcher::Match;
+use crate::hash::{self, join};
+
 /// A rarity of `1 << FRACTION` halves a break's probability.
 const FRACTION: u32 = 16;
+/// Rarities by context are many, and drop this many bits of the fraction.
+const COARSENESS: u32 = 4;
 /// The rarity of a break before anything is learnt.
-const PRIOR: i32 = 4 << FRACTION;
-const LENGTHS: usize = 64;
+const PRIOR: i32 = 3 << FRACTION;
+const LENGTHS: usize = 32;
+const CONTEXTS: usize = 1 << 13;
 
-/// How rare a break is, by the match's length and by the byte that it foretells. The two add up.
+/// How rare a break is. The three rarities add up.
 pub struct Breaks {
     by_length: [i32; LENGTHS],
+    /// By the byte foretold.
     by_byte: [i32; 256],
+    /// By a hash of that and the two bytes before it.
+    by_context: [i16; CONTEXTS],
 }
 
 impl Breaks {
     pub fn new() -> Self {
-        Self { by_length: [PRIOR; LENGTHS], by_byte: [0; 256] }
+        Self { by_length: [PRIOR; LENGTHS], by_byte: [0; 256], by_context: [0; CONTEXTS] }
     }
 
-    /// Codes whether a match of `len` bytes `breaks` where it foretells `byte`.
+    /// Codes whether the match `breaks` where it foretells `byte`.
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl Coder, len: usize, byte: u8, breaks: bool) -> bool {
-        let by_length = &mut self.by_length[(len / 4).min(LENGTHS - 1)];
+    pub fn code(
+        &mut self,
+        coder: &mut impl Coder,
+        followed: &Match,
+        byte: u8,
+        breaks: bool,
+    ) -> bool {
+        let context = join(byte.into(), followed.history & 0xFFFF);
+        let by_length = &mut self.by_length[(followed.len / 4).min(LENGTHS - 1)];
         let by_byte = &mut self.by_byte[usize::from(byte)];
-        let rarity = by_length
-            .wrapping_add(*by_byte)
-            .clamp(1 << (FRACTION - 3), (16 << FRACTION) - 1) as u32;
+        let by_context = &mut self.by_context[hash::place(context, CONTEXTS)];
+        let rarity =
+            by_length.wrapping_add(*by_byte).wrapping_add(i32::from(*by_context) << COARSENESS);
+        let rarity = rarity.clamp(1 << (FRACTION - 3), (16 << FRACTION) - 1) as u32;
         // Two to the minus the rarity, with straight lines between whole halvings.
         let probability = (0x1_FFFF - (rarity & 0xFFFF)) >> ((rarity >> FRACTION) + 1);
         let breaks = coder.bit(probability, breaks);
         let error = probability as i32 - (i32::from(breaks) << 16);
         *by_length = by_length.wrapping_add(error >> 3);
-        *by_byte = by_byte.wrapping_add(error >> 1);
+        *by_byte = by_byte.wrapping_add(error >> 2);
+        *by_context = by_context.saturating_add((error >> COARSENESS) as i16);
         breaks
     }
 }

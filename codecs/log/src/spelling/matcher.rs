@@ -8,8 +8,8 @@ use crate::table::Table;
 
 /// How many of the latest bytes an earlier place is looked up by.
 const ORDERS: [u32; 2] = [3, 6];
-/// A match of this length is nearly always right about the next byte.
-const LONG: usize = 10;
+/// A match of this length is right about the next byte often enough for a flag to pay.
+const LONG: usize = 4;
 /// Enough for the largest store. The other bits of an entry are a check.
 const PLACE_BITS: u32 = 26;
 
@@ -75,10 +75,10 @@ impl Match {
     /// How many values [`Self::state`] has.
     pub const STATES: usize = 4 * LONG + 1;
 
-    /// Starts by following the text at `from`.
+    /// Starts by following the text at `from`, as if it had matched for a while.
     #[inline(always)]
     pub fn new(from: usize) -> Self {
-        Self { from, len: 0, misses: 0, history: TERMINATOR.into() }
+        Self { from, len: LONG, misses: 0, history: TERMINATOR.into() }
     }
 
     /// Whether the match is long enough for a flag to come first.

@@ -118,8 +118,7 @@ impl Speller {
     fn follow(&mut self, coder: &mut impl SymbolCoder, draft: &mut Draft) -> bool {
         while draft.room() > 0 {
             let foretold = draft.store.byte(draft.followed.from);
-            if self.breaks.code(coder, draft.followed.len, foretold, draft.next_byte() != foretold)
-            {
+            if self.breaks.code(coder, &draft.followed, foretold, draft.next_byte() != foretold) {
                 return false;
             }
             if foretold == TERMINATOR {

@@ -38,11 +38,14 @@ fn a_random_number_is_paid_for_once_however_often_it_is_copied() {
 
 #[test]
 fn a_value_that_goes_with_a_client_is_learnt() {
-    let bits = bits_per_line(|_, random| {
-        let client = random.u64(..16);
-        format!("10.0.0.{client} asked for {} bytes", client * client * 7919)
-    });
-    assert!(bits < 4.0 + 1.5, "{bits}");
+    let cost = |size_of: fn(u64) -> u64| {
+        bits_per_line(|_, random| {
+            let client = random.u64(..16);
+            format!("10.0.0.{client} asked for {} bytes", size_of(client))
+        })
+    };
+    let (varied, constant) = (cost(|client| client * client * 7919), cost(|_| 7919));
+    assert!(varied < constant + 0.5, "{varied} against {constant}");
 }
 
 #[test]
