@@ -5,7 +5,7 @@ use memmap2::MmapMut;
 
 use super::hash::join;
 use super::kernel::{self, Kernel, Lanes};
-use super::table::reserve;
+use super::table::{HUGE_PAGE, ask_for_huge_pages, reserve};
 
 /// The ring's last bytes are repeated before its start, so that any window is in one piece.
 const WINDOW: usize = size_of::<Lanes>();
@@ -33,7 +33,10 @@ impl Echo {
 impl History {
     /// A ring of `len` bytes, a power of two.
     pub fn new(len: usize) -> Result<Self> {
-        Ok(Self { bytes: reserve(WINDOW + len)?, mask: len as u32 - 1, position: 0 })
+        let bytes = reserve(WINDOW + len)?;
+        // A short run stays in small pages.
+        ask_for_huge_pages(&bytes, HUGE_PAGE..len);
+        Ok(Self { bytes, mask: len as u32 - 1, position: 0 })
     }
 
     pub fn held(&self) -> usize {
@@ -45,7 +48,8 @@ impl History {
         self.bytes[WINDOW + (self.position & self.mask) as usize] = byte;
         self.position = self.position.wrapping_add(1);
         if self.position & self.mask == 0 {
-            self.bytes.copy_within(self.mask as usize + 1.., 0);
+            let len = self.mask as usize + 1;
+            self.bytes.copy_within(len..len + WINDOW, 0);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Hashed tables in zeroed, page-aligned memory, of which a short run touches only the start.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use bitwell_codec_api::{Error, Result};
 use bytemuck::Pod;
@@ -9,12 +10,22 @@ use memmap2::MmapMut;
 use super::{hash, kernel};
 
 const PAGE: usize = 4 << 10;
-const HUGE_PAGE: usize = 2 << 20;
+pub const HUGE_PAGE: usize = 2 << 20;
 
 /// Zeroed memory that costs nothing until it is touched.
 pub fn reserve(bytes: usize) -> Result<MmapMut> {
-    MmapMut::map_anon(bytes)
+    // Linux aligns a whole number of huge pages.
+    MmapMut::map_anon(bytes.next_multiple_of(if bytes > HUGE_PAGE { HUGE_PAGE } else { PAGE }))
         .map_err(|error| Error::failed(format!("cannot reserve {bytes} bytes: {error}")))
+}
+
+/// Only a hint: without huge pages, most look-ups also miss the TLB.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub fn ask_for_huge_pages(bytes: &MmapMut, range: Range<usize>) {
+    #[cfg(target_os = "linux")]
+    if range.len() >= HUGE_PAGE {
+        let _ = bytes.advise_range(memmap2::Advice::HugePage, range.start, range.len());
+    }
 }
 
 /// A power of two of entries, which carry their own checks.
@@ -39,11 +50,7 @@ impl<T: Pod> Table<T> {
         if new <= old {
             return;
         }
-        // Only a hint: without huge pages, most look-ups also miss the TLB.
-        #[cfg(target_os = "linux")]
-        if new >= HUGE_PAGE {
-            let _ = self.bytes.advise_range(memmap2::Advice::HugePage, 0, new);
-        }
+        ask_for_huge_pages(&self.bytes, 0..new);
         if self.mask > 0 {
             (old..new).step_by(old).for_each(|start| self.bytes.copy_within(..old, start));
         }
@@ -86,7 +93,7 @@ impl<T: Pod> Table<T> {
     }
 
     #[inline(always)]
-    fn place(&self, hash: u64) -> std::ops::Range<usize> {
+    fn place(&self, hash: u64) -> Range<usize> {
         let start = (hash::place(hash) & self.mask) * size_of::<T>();
         start..start + size_of::<T>()
     }
