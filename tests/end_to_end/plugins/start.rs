@@ -73,7 +73,9 @@ fn a_bad_name_or_a_used_folder_is_refused_and_nothing_is_written() {
 fn the_authors_guide_works_as_written() {
     let Some(_) = find_program("make") else { return };
     let sandbox = Sandbox::default();
-    let output = Guide::read("docs/plugins.md").follow(&sandbox).text();
+    let mut blocks = Guide::read("docs/plugins.md").blocks("sh");
+    blocks.insert(0, "unset CARGO_TARGET_DIR\n".to_owned());
+    let output = Guide::run(&blocks, &sandbox).text();
     assert!(ratio_in(&output, "guess") > 3.0 && ratio_in(&output, "hunch") > 3.0);
     assert!(
         output.contains("contained in a worker") && output.contains("guess:order=5"),

@@ -1,6 +1,6 @@
 //! A codec that runs in workers, and whose every payload is decoded and compared.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bitwell_codec_api::{Error, Result, payload_room};
 use bitwell_config::units::rounded_size;
@@ -20,6 +20,8 @@ pub struct ContainedCodec {
     pub info: CodecInfo,
     library: Arc<LibraryCopy>,
     launcher: Launcher,
+    /// A reader asks for the same bound at every run, and each answer would cost a process.
+    last_bound: Mutex<Option<(Setup, u64)>>,
 }
 
 impl ContainedCodec {
@@ -35,9 +37,24 @@ impl ContainedCodec {
         };
         let codec = |info: CodecInfo| {
             info.check().map_err(error)?;
-            Ok(Self { info, library: Arc::clone(library), launcher: launcher.clone() })
+            Ok(Self {
+                info,
+                library: Arc::clone(library),
+                launcher: launcher.clone(),
+                last_bound: Mutex::default(),
+            })
         };
         infos.into_iter().map(codec).collect()
+    }
+
+    fn declared_bound(&self, setup: &Setup) -> Result<u64> {
+        let last_bound = || self.last_bound.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, bound)) = last_bound().as_ref().filter(|(known, _)| known == setup) {
+            return Ok(*bound);
+        }
+        let bound = self.start(setup, |codec, setup| Request::MemoryBound { codec, setup })?.bound;
+        *last_bound() = Some((setup.clone(), bound));
+        Ok(bound)
     }
 
     fn start(&self, setup: &Setup, request: fn(String, Setup) -> Request) -> Result<Remote> {
@@ -51,8 +68,7 @@ impl ContainedCodec {
 impl Engine for ContainedCodec {
     /// An encoder is two workers: one encodes, and one checks.
     fn memory_bound(&self, setup: &Setup) -> Result<u64> {
-        let bound = self.start(setup, |codec, setup| Request::MemoryBound { codec, setup })?.bound;
-        Ok(bound.saturating_add(MEMORY_SLACK + WORKER_COST).saturating_mul(2))
+        Ok(self.declared_bound(setup)?.saturating_add(MEMORY_SLACK + WORKER_COST).saturating_mul(2))
     }
 
     fn encoder(&self, setup: &Setup) -> Result<Box<dyn BlockEncoder>> {
