@@ -94,3 +94,16 @@ fn a_second_daemon_refuses_a_socket_or_a_data_directory_that_is_in_use() {
     assert_eq!(sandbox.read("file.sock"), b"precious");
     sandbox.pipe("app", "the first still works\n");
 }
+
+#[test]
+fn a_folder_with_somebody_elses_files_keeps_its_mode() {
+    let sandbox = Sandbox::default();
+    sandbox.write("data/nginx/access.log", "theirs");
+    fs::set_permissions(sandbox.path("data/nginx"), Permissions::from_mode(0o755)).unwrap();
+    let _daemon = sandbox.serve();
+    sandbox.pipe("nginx", "ours\n");
+    assert_eq!(
+        [mode(&sandbox, "data/nginx"), mode(&sandbox, "data/nginx/0000000001.live.bwl")],
+        [0o755, 0o600]
+    );
+}

@@ -161,3 +161,36 @@ fn the_python_client_resumes_across_a_kill() {
     Outcome::wait_for(client).bytes();
     assert_eq!(sandbox.cat("app"), b"one\ntwo \xff\n");
 }
+
+#[test]
+fn a_frozen_daemon_times_out_and_a_slow_one_does_not() {
+    let sandbox = Sandbox::new("[defaults]\nflush_interval = '1d'");
+    let daemon = sandbox.serve();
+    let mut patient = RawClient::writing(&sandbox, "stream=app");
+    patient.send(kind::DATA, b"waiting\n");
+    assert_eq!(patient.expect(kind::ACK), [0; 8], "a sign of life");
+
+    let writer =
+        sandbox.client().timeout(Duration::from_millis(100)).connect_waiting("frozen").unwrap();
+    daemon.signal(rustix::process::Signal::STOP);
+    writer.send(b"one\n").unwrap();
+    assert!(writer.sync().unwrap_err().to_string().contains("4 bytes are unconfirmed"));
+    daemon.signal(rustix::process::Signal::CONT);
+    eventually("the writer works again", || writer.send(b"two\n").is_ok());
+    writer.finish().unwrap();
+    assert_eq!(sandbox.cat("frozen"), b"one\ntwo\n");
+}
+
+#[test]
+fn a_restart_does_not_splice_one_writers_line_into_anothers() {
+    let sandbox = Sandbox::default();
+    let daemon = sandbox.serve();
+    let (mut other, mut cut) = (
+        RawClient::writing(&sandbox, "stream=app"),
+        RawClient::writing(&sandbox, "stream=app writer=1"),
+    );
+    other.store("whole\n", 6);
+    cut.send(kind::DATA, b"half a ");
+    daemon.stop();
+    assert_eq!(sandbox.cat("app"), b"whole\n");
+}

@@ -101,9 +101,11 @@ fn a_missing_segment_is_reported() {
         sandbox.seal("app");
     }
     std::fs::remove_file(sandbox.path("data/app/0000000002.bwl")).unwrap();
-    let outcome = sandbox.run(&["cat", "app"]);
-    assert_eq!(outcome.stdout, b"one\nthree\n");
-    outcome.fails_with("4 log bytes are lost");
+    for reader in ["cat", "tail"] {
+        let outcome = sandbox.run(&[reader, "app"]);
+        assert_eq!(outcome.stdout, b"one\nthree\n");
+        outcome.fails_with("4 log bytes are lost");
+    }
 }
 
 #[test]

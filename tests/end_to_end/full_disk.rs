@@ -97,3 +97,45 @@ fn an_error_on_one_streams_files_stays_with_that_stream() {
     sandbox.run_with(&["pipe", "broken", "--wait"], b"y\n").bytes();
     assert_eq!(sandbox.cat("broken"), b"y\n");
 }
+
+#[test]
+fn a_gap_is_reported_even_if_the_daemon_stops_while_the_disk_is_full() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
+    let daemon = sandbox.serve();
+    sandbox.pipe("app", lines(0..400));
+    limit_files(&daemon, Some(10_000));
+    sandbox.pipe("app", lines(400..500));
+    daemon.stop();
+    let _daemon = sandbox.serve();
+    sandbox.pipe("app", "after\n");
+    assert!(sandbox.run(&["cat", "app"]).stderr.contains("100 lines"));
+    assert_eq!(sandbox.files("app"), ["0000000001.live.bwl"]);
+}
+
+#[test]
+fn a_line_whose_start_is_stored_is_not_dropped() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
+    let daemon = sandbox.serve();
+    let writer = sandbox.writer("app");
+    let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
+    store(&(lines(0..400) + "first half, "));
+    limit_files(&daemon, Some(10_000));
+    store("second half\ndropped\n");
+    limit_files(&daemon, None);
+    store("next\n");
+    assert!(sandbox.cat("app") == (lines(0..400) + "first half, second half\nnext\n").as_bytes());
+    assert_eq!(sandbox.stats("app")["dropped_lines"], 1);
+}
+
+#[test]
+fn a_rotation_that_fails_is_one_error_and_is_done_when_it_can_be() {
+    let sandbox = Sandbox::default();
+    let daemon = sandbox.serve();
+    sandbox.pipe("app", lines(0..400));
+    limit_files(&daemon, Some(10_000));
+    sandbox.run(&["rotate"]).fails_with("cannot write `app`");
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    limit_files(&daemon, None);
+    eventually("it rotates", || sandbox.files("app").contains(&"0000000001.bwl".into()));
+    assert_eq!(sandbox.stats("app")["errors"], 1);
+}

@@ -195,3 +195,16 @@ fn rm_deletes_a_stream_that_has_no_writers_with_or_without_a_daemon() {
     sandbox.run(&["rm", "app"]).fails_with("no stream `app`");
     assert_eq!(sandbox.cat("other"), b"x\n");
 }
+
+#[test]
+fn rm_deletes_only_in_the_data_directory_that_is_named() {
+    let (sandbox, other) = (Sandbox::default(), Sandbox::default());
+    let (_daemon, other_daemon) = (sandbox.serve(), other.serve());
+    sandbox.pipe("app", "ours\n");
+    other.pipe("app", "theirs\n");
+    let rm = || sandbox.run(&["rm", "app", "--data-dir", other.path("data").to_str().unwrap()]);
+    rm().fails_with("another daemon");
+    other_daemon.stop();
+    rm().bytes();
+    assert!(other.files("app").is_empty() && sandbox.cat("app") == b"ours\n");
+}

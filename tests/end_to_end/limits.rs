@@ -159,3 +159,26 @@ fn a_writer_that_reads_no_acknowledgements_is_not_held_up() {
     }
     sandbox.await_text("app", "line\n".repeat(1500));
 }
+
+#[test]
+fn an_idle_job_holds_up_neither_live_streams_nor_sealing() {
+    let sandbox = Sandbox::new("memory_limit = '256MiB'");
+    let _daemon = sandbox.serve();
+    RawClient::requesting(&sandbox, kind::COMPRESS, "codec=log:memory=100MiB")
+        .expect_error("memory_limit");
+    let mut job = RawClient::requesting(&sandbox, kind::COMPRESS, "codec=log:memory=50MiB");
+    job.expect(kind::READY);
+    (0..3).for_each(|_| sandbox.pipe("app", "a line\n"));
+    sandbox.seal("app");
+    assert_eq!(sandbox.stats("app")["errors"], 0);
+}
+
+#[test]
+fn a_refused_writer_leaves_no_stream_behind() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    RawClient::requesting(&sandbox, kind::WRITE, "stream=ghost writer=5 offset=9")
+        .expect_error("retired");
+    eventually("it is forgotten", || sandbox.stats("ghost").is_null());
+    assert!(!sandbox.path("data/ghost").exists());
+}

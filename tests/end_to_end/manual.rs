@@ -3,7 +3,7 @@
 use std::fs;
 
 use bitwell_config::Config;
-use bitwell_tests::{Guide, Sandbox, find_program, repository, skip};
+use bitwell_tests::{Guide, Outcome, Sandbox, find_program, repository, skip};
 
 /// Has a script use a home folder in the sandbox, and the default places under it.
 const AS_A_NEW_USER: &str = "unset ${!BITWELL_@} ${!XDG_@}; export HOME=$PWD\n";
@@ -31,7 +31,7 @@ fn the_operations_page_leads_to_a_shipped_stream() {
         [vec![AS_A_NEW_USER.to_owned()], Guide::read("docs/operations.md").blocks("sh")].concat();
     Guide::run(&blocks, &sandbox).bytes();
     assert_eq!(
-        sandbox.cat("bucket/app/0000000001.bwl"),
+        Outcome::of(&mut sandbox.shell("bitwell cat bucket/app/2*Z-0000000001.bwl"), b"").bytes(),
         b"deploy started\nerror: disk not found\n"
     );
     assert!(

@@ -72,6 +72,10 @@ fn tail_counts_lines_back_across_runs_and_segments() {
             (8 - count.min(8)..8).map(|hour| format!("hour {hour:02}\n")).collect();
         assert_eq!(sandbox.run(&["tail", "app", "-n", &count.to_string()]).text(), expected);
     }
+    assert_eq!(
+        sandbox.run(&["tail", "data/app/0000000001.closed.bwl", "-n2"]).text(),
+        "hour 02\nhour 03\n"
+    );
     assert_eq!(sandbox.run(&["tail", "app", "-n", "+8"]).text(), "hour 07\n");
 }
 
@@ -165,4 +169,24 @@ fn head_ends_any_reader_quietly() {
         );
         assert_eq!((outcome.code, &outcome.stderr[..]), (Some(0), ""), "{reader}");
     }
+}
+
+#[test]
+fn tail_follows_a_stream_that_is_deleted_and_begun_again() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    sandbox.pipe("app", "old\n");
+    sandbox.seal("app");
+    let tail = Guard::spawn(
+        sandbox.command(&["tail", "-f", "app"]).stdout(File::create(sandbox.path("seen")).unwrap()),
+    );
+    let signal = |signal| {
+        rustix::process::kill_process(rustix::process::Pid::from_child(&tail.0), signal).unwrap()
+    };
+    eventually("tail has begun", || sandbox.read("seen") == b"old\n");
+    signal(rustix::process::Signal::STOP);
+    sandbox.run(&["rm", "app"]).bytes();
+    sandbox.pipe("app", "new\n");
+    signal(rustix::process::Signal::CONT);
+    eventually("tail goes on", || sandbox.read("seen") == b"old\nnew\n");
 }

@@ -20,7 +20,7 @@ fn after_ctrl_c_pipe_reads_on_to_the_producers_last_line() {
     let producer =
         "trap 'sleep 0.2; echo goodbye; exit' INT; echo hello; while :; do sleep 0.05; done";
     let script = format!(
-        "trap : INT; env --default-signal=INT sh -c \"{producer}\" | bitwell pipe app --tee"
+        "trap : INT; env --default-signal=INT sh -c \"{producer}\" | env --default-signal=INT bitwell pipe app --tee"
     );
     let mut shell = Outcome::spawn(sandbox.shell(&script).process_group(0));
     await_output(&mut shell, "hello\n");
@@ -106,4 +106,43 @@ fn run_never_kills_its_command_for_want_of_a_daemon() {
     let _daemon = sandbox.serve();
     Outcome::wait_for(run).bytes();
     assert_eq!(sandbox.cat("job"), b"early\n");
+}
+
+#[test]
+fn nohup_protects_pipe_and_run() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    for (stream, command) in [("a", "pipe a --tee"), ("b", "run b --tee -- cat")] {
+        let mut child =
+            Outcome::spawn(&mut sandbox.shell(&format!("exec nohup bitwell {command}")));
+        child.stdin.as_ref().unwrap().write_all(b"before\n").unwrap();
+        await_output(&mut child, "before\n");
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:\t")).unwrap();
+        assert_eq!(u64::from_str_radix(ignored, 16).unwrap() & 1, 1, "SIGHUP is still ignored");
+        Outcome::wait_for(child).bytes();
+        assert_eq!(sandbox.cat(stream), b"before\n");
+    }
+}
+
+#[test]
+fn a_signal_ends_the_wait_of_run_for_an_absent_daemon() {
+    let sandbox = Sandbox::default();
+    let mut run = Outcome::spawn(&mut sandbox.command(&[
+        "run",
+        "job",
+        "--timeout=1h",
+        "--",
+        "sh",
+        "-c",
+        "echo kept; touch done",
+    ]));
+    eventually("it has ended", || {
+        let _ = sandbox
+            .path("done")
+            .exists()
+            .then(|| kill_process(Pid::from_child(&run), Signal::TERM));
+        run.try_wait().unwrap().is_some()
+    });
+    assert_eq!(Outcome::wait_for(run).stdout, b"kept\n");
 }

@@ -13,11 +13,16 @@ import sys
 import time
 
 HEADER = struct.Struct("<cI")
-BACKLOG = 4 << 20
+FRAME = 1 << 20
+BACKLOG = 8 << 20
 
 
 class Refused(Exception):
     """The daemon said no, and asking again will not help."""
+
+
+class Retired(Refused):
+    """The daemon no longer knows this writer."""
 
 
 class Writer:
@@ -31,28 +36,20 @@ class Writer:
         self._connect()
 
     def write(self, data):
-        """Sends bytes, without waiting for their acknowledgement."""
-        for start in range(0, len(data), BACKLOG):
-            part = data[start : start + BACKLOG]
+        """Sends bytes. It waits for acknowledgements only while the backlog is full."""
+        for start in range(0, len(data), FRAME):
+            part, was_idle = data[start : start + FRAME], not self.unconfirmed
             self.unconfirmed += part
             try:
                 self._send(b"D", part)
             except OSError:
-                self._reconnect()
-            if len(self.unconfirmed) >= BACKLOG:
-                self.flush()
+                self._reconnect(may_start_over=was_idle)
+            # A FLUSH here would store half a line, and another writer's could follow it.
+            self._wait_for_backlog(BACKLOG, flush=False)
 
     def flush(self):
         """Waits until everything written is on disk."""
-        while self.unconfirmed:
-            try:
-                self._send(b"F")
-                while self.unconfirmed:
-                    kind, body = self._receive()
-                    if kind == b"A":
-                        self._confirm(int.from_bytes(body[:8], "little"))
-            except OSError:
-                self._reconnect()
+        self._wait_for_backlog(0, flush=True)
 
     def close(self):
         """Flushes, and says goodbye."""
@@ -69,6 +66,18 @@ class Writer:
     def __exit__(self, *_):
         self.close()
 
+    def _wait_for_backlog(self, size, flush):
+        while len(self.unconfirmed) > size:
+            try:
+                if flush:
+                    self._send(b"F")
+                while len(self.unconfirmed) > size:
+                    kind, body = self._receive()
+                    if kind == b"A":
+                        self._confirm(int.from_bytes(body[:8], "little"))
+            except OSError:
+                self._reconnect()
+
     def _connect(self):
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
         self.answers = self.socket.makefile("rb")
@@ -79,12 +88,16 @@ class Writer:
         self._confirm(int(_fields(self._receive()[1])["offset"]))
         self._send(b"D", self.unconfirmed)
 
-    def _reconnect(self):
+    def _reconnect(self, may_start_over=False):
         deadline = time.monotonic() + self.timeout
         while True:
             self._hang_up()
             try:
                 return self._connect()
+            except Retired:
+                if not may_start_over:
+                    raise
+                self.identity, self.confirmed = secrets.randbits(64), 0
             except OSError as error:
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"{len(self.unconfirmed)} bytes are unconfirmed") from error
@@ -106,7 +119,8 @@ class Writer:
         body = self._read(length)
         if kind == b"!":
             error = _fields(body)
-            raise (ConnectionError if error["code"] == "busy" else Refused)(error["message"])
+            kinds = {"busy": ConnectionError, "retired": Retired}
+            raise kinds.get(error["code"], Refused)(error["message"])
         return kind, body
 
     def _read(self, length):

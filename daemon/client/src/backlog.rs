@@ -18,7 +18,7 @@ pub(crate) struct Backlog {
     pub sent: u64,
     /// Somebody waits for the bytes before this offset.
     pub awaited: u64,
-    /// Why the writer gave up.
+    /// Why the writer has given up, for now or for good.
     pub failure: Option<Error>,
     /// Whether the writer has been finished or dropped.
     pub closed: bool,

@@ -5,6 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use rustix::event::{PollFd, PollFlags, poll};
 use rustix::net::sockopt::{Timeout, set_socket_send_buffer_size, set_socket_timeout};
 use rustix::net::{self, AddressFamily, SendFlags, SocketAddrUnix, SocketFlags, SocketType};
 
@@ -50,6 +51,13 @@ impl Connection {
     /// Sends one frame.
     pub fn send(&self, kind: u8, body: &[u8]) -> io::Result<()> {
         self.send_all([&wire::header(kind, body.len()), body])
+    }
+
+    /// Whether a frame, or the connection's end, comes within `patience`.
+    pub fn is_readable_within(&self, patience: Duration) -> bool {
+        let (mut watched, timeout) =
+            ([PollFd::new(&self.socket, PollFlags::IN)], patience.try_into().ok());
+        rustix::io::retry_on_intr(|| poll(&mut watched, timeout.as_ref())) != Ok(0)
     }
 
     /// Receives one frame. An `ERROR` frame becomes an error.

@@ -1,5 +1,6 @@
 //! A writer's background thread: it reads acknowledgements, reconnects and resends.
 
+use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,10 @@ pub(crate) const FRAME_SIZE: usize = 1 << 20;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+
+/// A daemon that holds unacknowledged bytes speaks every second, so after this it is frozen.
+const LONGEST_SILENCE: Duration = Duration::from_secs(3);
+const SILENCE_CHECKS: u32 = 6;
 
 /// What the writer and its keeper share. `link` is locked before `backlog`, never after.
 #[derive(Default)]
@@ -49,15 +54,15 @@ impl Keeper {
         Ok(Self { shared, stream, options, identity: new_identity()? })
     }
 
-    /// Serves the writer until it is closed or must give up.
+    /// Serves the writer until it is closed, or refused for good.
     pub fn run(mut self, mut connection: Option<Arc<Connection>>) {
-        let failure = loop {
+        loop {
             if let Some(connection) = connection.take() {
                 let cause = self.read_answers(&connection);
                 connection.hang_up();
                 *self.shared.link() = None;
                 if !cause.is_temporary() {
-                    break cause;
+                    return self.fail(cause);
                 }
             }
             // With nothing to deliver, the daemon may stay away for as long as it likes.
@@ -67,10 +72,17 @@ impl Keeper {
             }
             match self.connect_in_time() {
                 Ok(connected) => connection = Some(connected),
-                Err(cause) => break cause,
+                Err(cause) if cause.is_temporary() => {
+                    self.fail(cause);
+                    std::thread::sleep(LONGEST_PAUSE);
+                }
+                Err(cause) => return self.fail(cause),
             }
-        };
-        self.shared.backlog().failure = Some(failure);
+        }
+    }
+
+    fn fail(&self, cause: Error) {
+        self.shared.backlog().failure = Some(cause);
         self.shared.changed.notify_all();
     }
 
@@ -80,7 +92,11 @@ impl Keeper {
         let mut pause = FIRST_PAUSE;
         loop {
             match self.connect() {
-                Err(cause) if cause.is_temporary() && started.elapsed() < self.options.timeout => {
+                Err(cause)
+                    if cause.is_temporary()
+                        && started.elapsed() < self.options.timeout
+                        && !self.shared.backlog().closed =>
+                {
                     std::thread::sleep(pause);
                     pause = LONGEST_PAUSE.min(pause * 2);
                 }
@@ -106,7 +122,7 @@ impl Keeper {
         let mut link = self.shared.link();
         let mut backlog = self.shared.backlog();
         backlog.confirm(ready.number("offset")?.unwrap_or(0))?;
-        backlog.sent = backlog.end();
+        (backlog.sent, backlog.failure) = (backlog.end(), None);
         let missing = backlog.bytes.make_contiguous().to_vec();
         let must_flush = backlog.awaited > backlog.confirmed;
         drop(backlog);
@@ -132,8 +148,21 @@ impl Keeper {
 
     /// Returns why the connection ended.
     fn read_answers(&self, connection: &Connection) -> Error {
+        let step = self.options.timeout.max(LONGEST_SILENCE) / SILENCE_CHECKS;
+        let mut silent_steps = 0;
         loop {
-            if let Err(cause) = connection.receive().and_then(|frame| self.take_answer(frame)) {
+            if connection.is_readable_within(step) {
+                silent_steps = 0;
+                if let Err(cause) = connection.receive().and_then(|frame| self.take_answer(frame)) {
+                    return cause;
+                }
+            } else if self.shared.backlog().bytes.is_empty() {
+                silent_steps = 0;
+            } else if silent_steps < SILENCE_CHECKS {
+                silent_steps += 1;
+            } else {
+                let cause = Error::from(io::Error::from(io::ErrorKind::WouldBlock));
+                self.fail(cause.clone());
                 return cause;
             }
         }
@@ -160,6 +189,6 @@ fn new_identity() -> Result<u64, Error> {
     let mut bytes = [0; 8];
     let flags = rustix::rand::GetRandomFlags::empty();
     rustix::io::retry_on_intr(|| rustix::rand::getrandom(&mut bytes, flags))
-        .map_err(std::io::Error::from)?;
+        .map_err(io::Error::from)?;
     Ok(u64::from_le_bytes(bytes))
 }

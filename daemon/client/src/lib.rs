@@ -16,11 +16,16 @@ mod connection;
 mod error;
 mod keeper;
 mod name;
+// These and `Connection` serve the `bitwell` command, and are no part of the stable API.
+#[doc(hidden)]
 pub mod sockets;
+#[doc(hidden)]
 pub mod wire;
 mod writer;
 
+#[doc(hidden)]
 pub use connection::Connection;
 pub use error::Error;
 pub use name::{InvalidName, StreamName};
+pub use wire::{Code, Garbled, Refusal};
 pub use writer::{Options, Writer};

@@ -143,6 +143,7 @@ pub enum Code {
 /// An `ERROR` frame.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
+#[non_exhaustive]
 pub struct Refusal {
     /// What a client can do about it.
     pub code: Code,

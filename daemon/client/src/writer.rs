@@ -30,7 +30,7 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Uses this socket in place of [`sockets::defaults`].
+    /// Uses this socket in place of `$BITWELL_SOCKET`, or else the user's and the system's.
     pub fn socket(self, path: impl Into<PathBuf>) -> Self {
         self.sockets(vec![path.into()])
     }
@@ -90,6 +90,9 @@ impl Options {
 /// while the daemon is up. Up to 16 MiB that is not yet acknowledged is kept for resending; past
 /// that, writes block. `&Writer` implements [`io::Write`] too, so threads can share one.
 /// Dropping a writer does what [`Writer::finish`] does, but cannot report a failure.
+///
+/// Once the daemon has been away for the timeout, calls fail, and the bytes of a write that fails
+/// are not kept. The writer goes on trying, and works again when the daemon is back.
 pub struct Writer {
     shared: Arc<Shared>,
 }
@@ -121,7 +124,7 @@ impl Writer {
         Ok(())
     }
 
-    /// Waits until everything sent so far is on disk. This is what [`io::Write::flush`] does.
+    /// Waits until everything sent so far is on disk.
     pub fn sync(&self) -> Result<(), Error> {
         let link = self.shared.link();
         let mut backlog = self.shared.backlog();
@@ -185,8 +188,9 @@ impl io::Write for &Writer {
         self.write_all(arguments.to_string().as_bytes())
     }
 
+    /// As with a file, this does not wait for the disk; [`Writer::sync`] does.
     fn flush(&mut self) -> io::Result<()> {
-        self.sync().map_err(io::Error::other)
+        self.unconfirmed().map(drop).map_err(io::Error::other)
     }
 }
 

@@ -1,17 +1,17 @@
 //! `bitwell reload`, `rotate` and `rm`: requests that only root and the daemon's user may make.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use bitwell_client::Connection;
 use bitwell_client::wire::{Fields, kind, plain_text};
-use bitwell_client::{Connection, Error};
 
 use super::output::warn;
 use super::places::Places;
 use super::source::{Faults, find_streams};
-use crate::archive::store::DataDirLock;
+use crate::archive::store::{DataDirLock, directory_id};
 
 /// How long the daemon may take to accept a request.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -33,8 +33,8 @@ pub fn receive_answer(connection: &Connection, mut output: impl Write) -> Result
     }
 }
 
-fn order(places: &Places, kind: u8, stream: Option<&str>) -> Result<ExitCode> {
-    let connection = request(places, kind, &Fields::default().with_optional("stream", stream))?;
+fn order(places: &Places, kind: u8, fields: &Fields) -> Result<ExitCode> {
+    let connection = request(places, kind, fields)?;
     receive_answer(&connection, std::io::stdout())?;
     Ok(ExitCode::SUCCESS)
 }
@@ -49,7 +49,7 @@ pub struct Reload {}
 
 impl Reload {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        order(places, kind::RELOAD, None)
+        order(places, kind::RELOAD, &Fields::default())
     }
 }
 
@@ -63,7 +63,7 @@ pub struct Rotate {
 
 impl Rotate {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        order(places, kind::ROTATE, self.stream.as_deref())
+        order(places, kind::ROTATE, &Fields::default().with_optional("stream", self.stream))
     }
 }
 
@@ -85,23 +85,45 @@ impl Rm {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
         let mut faults = Faults::default();
         for pattern in &self.streams {
-            let removed = match order(places, kind::REMOVE, Some(pattern)) {
-                Err(error) if matches!(error.downcast_ref(), Some(Error::NoDaemon(_))) => {
-                    delete(pattern, places)
-                }
-                result => result.map(drop),
-            };
-            removed.unwrap_or_else(|error| faults.report(format_args!("{error:#}")));
+            remove(pattern, places)
+                .unwrap_or_else(|error| faults.report(format_args!("{error:#}")));
         }
         Ok(faults.status())
     }
 }
 
-fn delete(pattern: &str, places: &Places) -> Result<()> {
-    for (name, folder) in find_streams(pattern, places)? {
-        let lock = DataDirLock::take(folder.path().parent().unwrap_or(folder.path()));
-        lock.and_then(|_lock| folder.delete())
-            .with_context(|| format!("cannot delete `{name}`"))?;
+/// Deletes the streams that `cat` would read, unless only a socket says whose are meant.
+fn remove(pattern: &str, places: &Places) -> Result<()> {
+    let ask_daemon = |fields: Fields| order(places, kind::REMOVE, &fields).map(drop);
+    let by_name = Fields::default().with("stream", pattern);
+    let streams = match (places.names_data_dir(), places.names_socket()) {
+        (false, true) => return ask_daemon(by_name),
+        (true, _) => find_streams(pattern, places)?,
+        (false, false) => match find_streams(pattern, places) {
+            Ok(streams) => streams,
+            // The daemon may have been given its data directory by a flag.
+            Err(error) => return ask_daemon(by_name).map_err(|_| error),
+        },
+    };
+    for (name, folder) in streams {
+        let data_dir = folder.path().parent().unwrap_or(folder.path());
+        match DataDirLock::take(data_dir) {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::ResourceBusy | ErrorKind::PermissionDenied
+                ) =>
+            {
+                ask_daemon(
+                    Fields::default()
+                        .with("stream", &name)
+                        .with("directory", directory_id(data_dir)?),
+                )?;
+            }
+            lock => lock
+                .and_then(|_lock| folder.delete())
+                .with_context(|| format!("cannot delete `{name}`"))?,
+        }
     }
     Ok(())
 }

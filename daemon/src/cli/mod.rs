@@ -18,6 +18,7 @@ mod plugin;
 mod repair;
 mod run;
 mod serve;
+mod signals;
 mod source;
 mod stats;
 mod tail;

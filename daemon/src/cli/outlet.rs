@@ -1,88 +1,84 @@
 //! Where `bitwell run` puts a command's output: the stream, or standard output while the daemon
 //! is away. It never fails, because the command must not.
 
-use std::time::{Duration, Instant};
+use std::sync::Arc;
 
-use bitwell_client::{Error, Options, Writer};
+use bitwell_client::{Error, Writer};
 
 use super::output::warn;
 use super::places::Places;
 use super::writing::{Destination, Echo};
 
-/// How often a daemon that was given up on is tried again.
-const RETRY_INTERVAL: Duration = Duration::from_secs(1);
-
 pub struct Outlet {
-    stream: String,
-    options: Options,
-    writer: Option<Writer>,
-    next_try: Instant,
-    echo: Echo,
-    /// Gets what the daemon does not, unless the echo has had it.
-    overflow: Echo,
+    writer: Arc<Writer>,
+    tees: bool,
+    stdout: Echo,
+    is_diverted: bool,
 }
 
 impl Outlet {
     /// Fails only for a reason that waiting would not cure.
     pub fn open(destination: &Destination, places: &Places) -> anyhow::Result<Self> {
-        let (options, stream) = (destination.options(places)?, destination.stream.clone());
-        let writer = match options.connect(&stream) {
+        let Destination { stream, timeout, tee, .. } = destination;
+        let options = destination.options(places)?;
+        let writer = match options.connect(stream) {
             Err(error) if error.is_temporary() => {
-                warn(format_args!(
-                    "{error}; trying for {:?} while the command runs",
-                    destination.timeout
-                ));
-                options.connect_lazily(&stream)
+                warn(format_args!("{error}; trying for {timeout:?} while the command runs"));
+                options.connect_lazily(stream)
             }
             result => result,
         };
-        let (echo, overflow) = (Echo::new(destination.tee), Echo::new(!destination.tee));
         Ok(Self {
-            stream,
-            options,
-            writer: Some(writer?),
-            next_try: Instant::now(),
-            echo,
-            overflow,
+            writer: Arc::new(writer?),
+            tees: *tee,
+            stdout: Echo::new(true),
+            is_diverted: false,
         })
     }
 
     /// Sends at most one frame's worth.
     pub fn send(&mut self, text: &[u8]) {
-        self.echo.write(text);
-        if self.writer.is_none() && Instant::now() >= self.next_try {
-            self.writer = self
-                .options
-                .clone()
-                .timeout(RETRY_INTERVAL)
-                .connect(&self.stream)
-                .ok()
-                .and_then(|_probe| self.options.connect_lazily(&self.stream).ok());
-            self.next_try = Instant::now() + RETRY_INTERVAL;
-            if self.writer.is_some() {
-                warn("the daemon is back, and gets the output again");
-            }
-        }
-        if !self.attempt(|writer| writer.send(text)) {
-            self.overflow.write(text);
+        self.note(self.writer.send(text));
+        if self.tees || self.is_diverted {
+            self.stdout.write(text);
         }
     }
 
-    /// Notices if the writer has given up.
+    /// Notices if the daemon has been away too long, or is back.
     pub fn check(&mut self) {
-        self.attempt(|writer| writer.unconfirmed().map(drop));
+        self.note(self.writer.unconfirmed().map(drop));
     }
 
     pub fn finish(mut self) {
-        self.attempt(Writer::sync);
+        self.note(self.writer.sync());
     }
 
-    fn attempt(&mut self, action: impl FnOnce(&Writer) -> Result<(), Error>) -> bool {
-        let Some(writer) = &self.writer else { return false };
-        let Err(error) = action(writer) else { return true };
-        warn(format_args!("{error}; they and what follows go to standard output"));
-        self.overflow.write(&writer.unconfirmed_bytes());
-        self.writer = None;
-        false
+    /// What another thread can do, just before it exits, if nobody will wait for the daemon.
+    pub fn rescue(&self) -> impl FnOnce() + use<> {
+        let (writer, mut stdout) = (Arc::downgrade(&self.writer), Echo::new(!self.tees));
+        move || {
+            let Some(writer) = writer.upgrade() else { return };
+            let bytes = writer.unconfirmed_bytes();
+            warn(format_args!(
+                "stopped by a signal; {} bytes are unconfirmed, and go to standard output",
+                bytes.len()
+            ));
+            stdout.write(&bytes);
+            // Dropping it might wait for the daemon.
+            std::mem::forget(writer);
+        }
+    }
+
+    fn note(&mut self, result: Result<(), Error>) {
+        match (std::mem::replace(&mut self.is_diverted, result.is_err()), result) {
+            (false, Err(error)) => {
+                warn(format_args!("{error}; they and what follows go to standard output"));
+                if !self.tees {
+                    self.stdout.write(&self.writer.unconfirmed_bytes());
+                }
+            }
+            (true, Ok(())) => warn("the daemon is back, and gets the output again"),
+            _ => {}
+        }
     }
 }

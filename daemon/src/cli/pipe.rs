@@ -13,10 +13,9 @@ use signal_hook::iterator::Signals;
 
 use super::output::raw_stdin;
 use super::places::Places;
-use super::writing::{Destination, Echo, READ_SIZE, read_some};
+use super::signals::unless_ignored;
+use super::writing::{Destination, Echo, GRACE, READ_SIZE, read_some};
 
-/// How long the producer gets to end after a signal that probably reached it too.
-const GRACE: Duration = Duration::from_secs(2);
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Send standard input to a stream
@@ -96,7 +95,7 @@ impl Pipe {
 }
 
 fn watch_signals(news: Sender<News>) -> io::Result<()> {
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let mut signals = Signals::new(unless_ignored([SIGINT, SIGTERM, SIGHUP]))?;
     std::thread::spawn(move || {
         signals.forever().try_for_each(|signal| news.send(News::Signal(signal)))
     });

@@ -114,6 +114,16 @@ impl Places {
         Ok(Search::of(&self.plugin_dir, configs, PROGRAM.into()))
     }
 
+    /// Whether a flag or the environment names the socket.
+    pub fn names_socket(&self) -> bool {
+        self.socket.is_some()
+    }
+
+    /// Whether a flag or the environment names the data directory.
+    pub fn names_data_dir(&self) -> bool {
+        self.data_dir.is_some()
+    }
+
     /// Loads the codecs, and prints a line for each library that is passed over.
     pub fn registry(&self) -> Result<Registry> {
         let registry = Registry::load(&self.search()?);

@@ -7,6 +7,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::sync::mpsc;
 
 use anyhow::Result;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -19,7 +20,8 @@ use signal_hook::low_level::siginfo::Cause;
 use super::outlet::Outlet;
 use super::output::warn;
 use super::places::{PROGRAM, Places};
-use super::writing::{Destination, READ_SIZE, read_some};
+use super::signals::unless_ignored;
+use super::writing::{Destination, GRACE, READ_SIZE, read_some};
 
 /// How often an idle command's outlet is checked for having lost the daemon.
 const WATCH_INTERVAL: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };
@@ -44,8 +46,8 @@ pub struct Run {
 impl Run {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
         let mut outlet = Outlet::open(&self.destination, places)?;
-        let signals =
-            SignalsInfo::new([SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2])?;
+        let passed_on = unless_ignored([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]);
+        let mut signals = SignalsInfo::new(passed_on.chain([SIGCHLD]))?;
         // One pipe for both keeps output and errors in order.
         let (output, far_end) = io::pipe()?;
         let output = File::from(OwnedFd::from(output));
@@ -62,19 +64,27 @@ impl Run {
             }
         };
         let (exit_notice, on_exit) = io::pipe()?;
-        let supervisor = std::thread::spawn(move || {
-            let _closed_on_return = on_exit;
-            supervise(child, signals)
+        let ((report, status), rescue) = (mpsc::channel(), outlet.rescue());
+        std::thread::spawn(move || {
+            let status = supervise(child, &mut signals).map_or(1, exit_code);
+            let _ = report.send(status);
+            drop(on_exit);
+            // With the command gone, a signal is meant for us.
+            signals
+                .forever()
+                .find(|origin| [SIGHUP, SIGINT, SIGQUIT, SIGTERM].contains(&origin.signal));
+            std::thread::sleep(GRACE);
+            rescue();
+            std::process::exit(status.into());
         });
 
         let is_still_open = relay(&output, &exit_notice, &mut outlet)?;
-        let status = supervisor.join().expect("the supervisor does not panic");
+        let status = status.recv()?;
         outlet.finish();
         if is_still_open {
             self.hand_over(output, places)?;
         }
-        let status = status?;
-        Ok((status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8).into())
+        Ok(status.into())
     }
 
     /// Leaves a `bitwell pipe` behind for processes that the command left behind.
@@ -101,8 +111,13 @@ impl Run {
     }
 }
 
+/// A status as a shell reports it.
+fn exit_code(status: ExitStatus) -> u8 {
+    status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8
+}
+
 /// Passes signals on until the child ends.
-fn supervise(mut child: Child, mut signals: SignalsInfo<WithOrigin>) -> io::Result<ExitStatus> {
+fn supervise(mut child: Child, signals: &mut SignalsInfo<WithOrigin>) -> io::Result<ExitStatus> {
     loop {
         for origin in signals.wait() {
             // What the terminal sends has reached the child too.

@@ -67,10 +67,15 @@ pub enum Source {
 }
 
 impl Source {
-    /// What an argument stands for. One with a `/`, or that ends in `.bwl`, is a file.
+    /// An argument with a `/`, or that ends in `.bwl`, is a file.
+    pub fn is_file(argument: &str) -> bool {
+        argument.contains('/') || argument.ends_with(".bwl") || argument == "-"
+    }
+
+    /// What an argument stands for.
     pub fn find(argument: &Path, places: &Places) -> Result<Vec<Self>> {
         let text = argument.to_string_lossy();
-        if text.contains('/') || text.ends_with(".bwl") || text == "-" {
+        if Self::is_file(&text) {
             return Ok(vec![Self::File(argument.to_owned())]);
         }
         Ok(find_streams(&text, places)?

@@ -1,15 +1,16 @@
 //! `bitwell tail`.
 
+use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bitwell_client::StreamName;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::output::{buffered_stdout, warn};
 use super::places::Places;
-use super::source::{Faults, find_streams, is_glob};
+use super::source::{Faults, Source, find_streams, is_glob};
 use crate::archive::Reading;
 use crate::archive::store::{Follower, Place};
 
@@ -22,8 +23,8 @@ const PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
   bitwell tail app -n 50
   bitwell tail -f 'web-*'")]
 pub struct Tail {
-    /// A stream, or a glob of streams
-    #[arg(required = true, value_name = "STREAM")]
+    /// Streams, globs of streams, or one file
+    #[arg(required = true, value_name = "STREAM|FILE")]
     streams: Vec<String>,
     /// How many lines; +N starts at line N
     #[arg(short = 'n', long, value_name = "N", default_value = "10", value_parser = Start::parse)]
@@ -48,6 +49,30 @@ impl Start {
             Self::LastLines(count)
         })
     }
+    /// A file has no index, so all of it is decoded.
+    fn copy(
+        mut self,
+        source: &Source,
+        reading: &Reading,
+        faults: &mut Faults,
+        output: &mut impl Write,
+    ) -> io::Result<()> {
+        let mut last: VecDeque<Vec<u8>> = VecDeque::new();
+        source.read(reading, faults, |text| match &mut self {
+            Self::AfterLines(count) => output.write_all(skip_lines(&text.bytes, count)),
+            Self::LastLines(count) => {
+                for line in text.bytes.split_inclusive(|&byte| byte == b'\n') {
+                    match last.back_mut().filter(|start| !start.ends_with(b"\n")) {
+                        Some(start) => start.extend_from_slice(line),
+                        None => last.push_back(line.to_vec()),
+                    }
+                }
+                last.drain(..last.len().saturating_sub(*count));
+                Ok(())
+            }
+        })?;
+        last.iter().try_for_each(|line| output.write_all(line))
+    }
 }
 
 struct Tailed<'a> {
@@ -61,6 +86,14 @@ impl Tail {
         let registry = places.registry()?;
         let reading = Reading::new(&registry);
         let (mut faults, mut output) = (Faults::default(), buffered_stdout()?);
+        if let [file] = &self.streams[..]
+            && Source::is_file(file)
+        {
+            ensure!(!self.follow, "-f follows streams, not files");
+            self.lines.copy(&Source::File(file.into()), &reading, &mut faults, &mut output)?;
+            output.flush()?;
+            return Ok(faults.status());
+        }
         let (mut tailed, mut last_heading) = (Vec::<Tailed>::new(), None);
         let mut is_first_round = true;
         loop {

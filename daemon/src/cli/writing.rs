@@ -13,6 +13,8 @@ use super::places::Places;
 
 /// Large enough to make system calls rare, and small enough to stay in the cache.
 pub const READ_SIZE: usize = 256 << 10;
+/// How long the producer, and then the daemon, get to finish after a signal.
+pub const GRACE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub struct Destination {

@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use rustix::net::SocketType;
@@ -19,7 +20,7 @@ use super::endpoint::{SocketFile, lock_socket_path};
 use super::listener::Listeners;
 use super::metrics::MetricsServer;
 use super::systemd::{self, Inherited};
-use super::{ConfigSource, Rules, blocking, memory, request, upkeep};
+use super::{ConfigSource, Rules, blocking, lock, memory, request, upkeep};
 use crate::archive::store::{DataDirLock, streams_in};
 
 /// The most commits at once. Memory sets a lower bound for all but the lightest codecs.
@@ -80,8 +81,9 @@ async fn run(
     let unusable = |error| {
         StartError(format!("cannot use the data directory {}: {error}", data_dir.display()))
     };
-    // Members of a `read_group` must be able to pass through it.
-    DirBuilder::new().recursive(true).mode(0o711).create(&data_dir).map_err(unusable)?;
+    // Members of a `read_group` must be able to list it, or, if one is set later, to pass through.
+    let mode = if rules.has_read_group() { 0o755 } else { 0o711 };
+    DirBuilder::new().recursive(true).mode(mode).create(&data_dir).map_err(unusable)?;
     let _data_dir_lock = DataDirLock::take(&data_dir).map_err(unusable)?;
     let stored_streams = streams_in(&data_dir).map_err(unusable)?;
     let (main_socket, listening) = MainSocket::open(&socket, &rules, &inherited)
@@ -142,6 +144,9 @@ fn cut_short() -> StartError {
 }
 
 async fn stop(daemon: &Daemon) {
+    for handle in lock(&daemon.streams).values() {
+        handle.stream.was_shared.store(handle.writers() > 1, Relaxed);
+    }
     for (step, tasks) in
         [(&daemon.stopping, &daemon.connections), (&daemon.closing, &daemon.file_tasks)]
     {

@@ -128,6 +128,10 @@ impl Rules {
         Ok(())
     }
 
+    pub(super) fn has_read_group(&self) -> bool {
+        self.streams.iter().chain([&self.defaults]).any(|rule| rule.access.read_group.is_some())
+    }
+
     pub(super) fn of(&self, stream: &StreamName) -> &StreamRule {
         self.at(self.config.rule_for(stream.as_str()))
     }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use bitwell_client::StreamName;
 
+use super::gaps::{Gaps, noted_in};
 use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence};
+use crate::archive::Millis;
 use crate::archive::format::{Ending, MAGIC, SEAL_LEN, Scanner, Seal};
 
 /// The streams in a data directory, by name.
@@ -69,10 +71,13 @@ impl Folder {
 
     /// Our files in it, in order. A folder that does not exist has none.
     pub fn files(&self) -> io::Result<BTreeSet<(Sequence, FileKind)>> {
+        Ok(self.names()?.iter().filter_map(|name| FileKind::of(name)).collect())
+    }
+
+    pub(super) fn names(&self) -> io::Result<Vec<String>> {
         match self.disk.list(&self.path) {
-            Ok(names) => Ok(names.iter().filter_map(|name| FileKind::of(name)).collect()),
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(BTreeSet::new()),
-            Err(error) => Err(error),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
+            names => names,
         }
     }
 
@@ -114,20 +119,27 @@ impl Folder {
     /// Deletes our files, oldest first, and the folder if nothing else is in it.
     pub fn delete(&self) -> io::Result<()> {
         self.files()?.into_iter().try_for_each(|(sequence, kind)| self.remove(sequence, kind))?;
+        Gaps::recover(self)?.recorded(self);
         let _ = std::fs::remove_dir(&self.path);
         Ok(())
     }
 
     /// Sets who may read the folder and the files that are in it.
     pub fn grant(&self, access: Access) -> io::Result<()> {
-        let files = self.files()?.into_iter().map(|(sequence, kind)| self.file(sequence, kind));
-        for path in files.chain([self.path.clone()]) {
-            match self.disk.grant(&path, access) {
+        let files = self.files()?;
+        for &(sequence, kind) in &files {
+            match self.disk.grant(&self.file(sequence, kind), access) {
                 Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
                 _ => {}
             }
         }
-        Ok(())
+        if files.is_empty() { Ok(()) } else { self.grant_folder(access) }
+    }
+
+    /// A folder that holds somebody else's files keeps the rights that they gave it.
+    pub(super) fn grant_folder(&self, access: Access) -> io::Result<()> {
+        let is_ours = |name: &String| FileKind::of(name).is_some() || noted_in(name).is_some();
+        if self.names()?.iter().all(is_ours) { self.disk.grant(&self.path, access) } else { Ok(()) }
     }
 
     pub(super) fn rename(
@@ -169,6 +181,12 @@ impl OpenSegment {
         let mut bytes = [0; SEAL_LEN];
         FileReader::new(&self.file, position).read_exact(&mut bytes).ok()?;
         Seal::at_end_of(&bytes).filter(|seal| seal.archive_len == position)
+    }
+
+    /// When its last byte had arrived. Both the seal's end and the file's time are bounds of that.
+    pub fn last_arrival(&self, seal: Option<&Seal>) -> Option<Millis> {
+        let modified = self.path.metadata().and_then(|stat| stat.modified()).ok().map(Millis::from);
+        seal.and_then(|seal| Some(*seal.arrivals.as_ref()?.end())).into_iter().chain(modified).min()
     }
 
     /// Whether it begins or ends as an archive does.

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
+use super::read::Continuity;
 use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
 use crate::archive::format::Scanner;
 use crate::archive::lanes::Stage;
@@ -27,6 +28,7 @@ pub struct Follower<'a> {
     pass: Option<Pass<'a>>,
     /// Where in the segment's file the last damage was met.
     damage_met: u64,
+    continuity: Continuity,
 }
 
 /// One reading of a segment from its start. The open file is immune to renaming and rewriting.
@@ -40,7 +42,14 @@ struct Pass<'a> {
 impl<'a> Follower<'a> {
     /// Starts at `place`.
     pub fn new(folder: Folder, reading: Reading<'a>, place: Place) -> Self {
-        Self { folder, reading, place, pass: None, damage_met: 0 }
+        Self {
+            folder,
+            reading,
+            place,
+            pass: None,
+            damage_met: 0,
+            continuity: Continuity::default(),
+        }
     }
 
     /// Gives `consume` whatever has been stored since the last call.
@@ -55,6 +64,7 @@ impl<'a> Follower<'a> {
                 None if self.pass.is_some() && self.is_replaced()? => Sequence::default(),
                 None => return Ok(()),
             };
+            self.continuity.next_segment();
             (self.place, self.pass, self.damage_met) = (Place { sequence, offset: 0 }, None, 0);
         }
     }
@@ -63,7 +73,9 @@ impl<'a> Follower<'a> {
     fn is_replaced(&mut self) -> io::Result<bool> {
         let (Some(pass), Some(now)) = (&self.pass, self.folder.open(self.place.sequence)?) else {
             // If only the live file has gone, the daemon will begin its successor.
-            return Ok(self.folder.segments()?.is_empty());
+            let mut left = self.folder.files_of(FileKind::Live)?;
+            left.retain(|&live| live < self.place.sequence);
+            return Ok(!left.is_empty() || self.folder.segments()?.is_empty());
         };
         if now.kind == FileKind::Live && now.file.identity()? != pass.segment.file.identity()? {
             (self.place.offset, self.pass) = (0, None);
@@ -108,7 +120,12 @@ impl<'a> Follower<'a> {
                 Some(at) => self.damage_met = at,
                 None => {}
             }
-            selector.offer(Sourced { file: Arc::clone(scanner.file()), item });
+            let sourced = Sourced { file: Arc::clone(scanner.file()), item };
+            self.continuity
+                .check(&sourced)
+                .into_iter()
+                .chain([sourced])
+                .for_each(|sourced| selector.offer(sourced));
             for sourced in selector.passed.drain(..) {
                 decoder.step(sourced, &mut events);
                 for event in events.drain(..) {

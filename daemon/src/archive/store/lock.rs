@@ -2,7 +2,7 @@
 
 use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 /// Locks a private file, which it creates if need be, until the result is dropped or the process
@@ -30,4 +30,9 @@ impl DataDirLock {
     pub fn take(data_dir: &Path) -> io::Result<Self> {
         Ok(Self { _file: lock_file(&data_dir.join(".lock"))? })
     }
+}
+
+/// Tells a directory from any other on the machine, whatever path leads to it.
+pub fn directory_id(path: &Path) -> io::Result<String> {
+    path.metadata().map(|stat| format!("{}:{}", stat.dev(), stat.ino()))
 }

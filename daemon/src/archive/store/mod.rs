@@ -7,6 +7,7 @@
 mod disk;
 mod folder;
 mod follow;
+mod gaps;
 mod last_lines;
 mod lock;
 mod piece;
@@ -23,7 +24,7 @@ mod writer;
 pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk};
 pub use folder::{Folder, OpenSegment, streams_in};
 pub use follow::{Follower, Place};
-pub use lock::{DataDirLock, lock_file};
+pub use lock::{DataDirLock, directory_id, lock_file};
 pub use piece::{Origin, Piece};
 pub use sealing::{Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};

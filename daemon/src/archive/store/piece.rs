@@ -38,6 +38,11 @@ impl Piece {
         head
     }
 
+    /// Removes and returns the bytes up to and including the first newline, or all if there is none.
+    pub fn split_line(&mut self) -> Self {
+        self.split_to(memchr::memchr(b'\n', &self.text).map_or(self.text.len(), |at| at + 1))
+    }
+
     /// The writer, and how many of its bytes are stored once this piece is.
     pub fn reach(&self) -> Option<(WriterId, u64)> {
         self.origin.map(|origin| (origin.writer, origin.offset + self.text.len() as u64))

@@ -17,7 +17,7 @@ impl Folder {
         };
         let mut continuity = Continuity::default();
         let items = sequences.into_iter().flat_map(|sequence| self.steps(sequence, selection));
-        unlisted.into_iter().chain(items.flat_map(move |step| continuity.check(step)).flatten())
+        unlisted.into_iter().chain(items.flat_map(move |step| continuity.take(step)).flatten())
     }
 
     fn steps(
@@ -54,30 +54,39 @@ enum Step {
 
 /// Notices a segment that is missing between two others.
 #[derive(Default)]
-struct Continuity {
+pub(super) struct Continuity {
     /// Where the last segment ended, if that is known.
     end: Option<u64>,
     is_at_start: bool,
 }
 
 impl Continuity {
-    fn check(&mut self, step: Step) -> [Option<Sourced>; 2] {
-        let Step::Item(sourced) = step else {
-            self.end = self.end.filter(|_| matches!(step, Step::NextSegment));
-            self.is_at_start = true;
-            return [None, None];
-        };
-        let mut missing = None;
-        match (&sourced.item, self.end.take()) {
+    pub fn next_segment(&mut self) {
+        self.is_at_start = true;
+    }
+
+    /// The fault to report before `sourced`, if something is missing there.
+    pub fn check(&mut self, sourced: &Sourced) -> Option<Sourced> {
+        let end = self.end.take().filter(|_| self.is_at_start);
+        self.is_at_start = false;
+        match (&sourced.item, end) {
             (Ok(Record::Seal(seal)), _) => self.end = Some(seal.offsets.end),
-            (Ok(Record::Run(header)), Some(end)) if self.is_at_start && header.offset > end => {
+            (Ok(Record::Run(header)), Some(end)) if header.offset > end => {
                 let (file, loss) = (Arc::clone(&sourced.file), Loss::Bytes(end..header.offset));
                 let fault = Fault { file: Arc::clone(&file), cause: Cause::Missing, loss };
-                missing = Some(Sourced { file, item: Err(fault) });
+                return Some(Sourced { file, item: Err(fault) });
             }
             _ => {}
         }
-        self.is_at_start = false;
-        [missing, Some(sourced)]
+        None
+    }
+
+    fn take(&mut self, step: Step) -> [Option<Sourced>; 2] {
+        match step {
+            Step::Item(sourced) => return [self.check(&sourced), Some(sourced)],
+            Step::NextSegment => self.next_segment(),
+            Step::Skipped => self.end = None,
+        }
+        [None, None]
     }
 }

@@ -40,7 +40,8 @@ pub struct Plan {
     pub next_expiry: Option<Millis>,
 }
 
-/// Applies each stream's limits, and then `max_disk`, under which the oldest of all go first.
+/// Applies each stream's limits, and then `max_disk`, under which the oldest of all go first,
+/// except that segments which `keep_for` promises to keep go last.
 pub fn plan(streams: &[Holding], max_disk: Option<u64>, now: Millis) -> Plan {
     let size_from = |stream: &Holding, first: usize| -> u64 {
         stream.segments[first..].iter().map(|segment| segment.size).sum()
@@ -62,11 +63,14 @@ pub fn plan(streams: &[Holding], max_disk: Option<u64>, now: Millis) -> Plan {
         total += size;
     }
 
-    let candidate = |index: usize, count| Some(Reverse((finished(&streams[index], count)?, index)));
+    let candidate = |index: usize, count| {
+        let stream = &streams[index];
+        Some(Reverse((stream.keep_for.is_some(), finished(stream, count)?, index)))
+    };
     let mut oldest: BinaryHeap<_> =
         (0..streams.len()).filter_map(|i| candidate(i, deletions[i])).collect();
     while max_disk.is_some_and(|limit| total > limit)
-        && let Some(Reverse((_, index))) = oldest.pop()
+        && let Some(Reverse((.., index))) = oldest.pop()
     {
         total -= streams[index].segments[deletions[index]].size;
         deletions[index] += 1;
@@ -90,11 +94,7 @@ impl Folder {
             let is_done = segment.kind == FileKind::Sealed
                 && files.contains(&(sequence, FileKind::Sealed))
                 && !files.contains(&(sequence, FileKind::Unshipped));
-            // A seal's end is a bound, up to a minute late; the file's time may be closer.
-            let modified =
-                segment.path.metadata().and_then(|stat| stat.modified()).ok().map(Millis::from);
-            let sealed = segment.seal().and_then(|seal| Some(*seal.arrivals?.end()));
-            let finished = sealed.into_iter().chain(modified).min().filter(|_| is_done);
+            let finished = segment.last_arrival(segment.seal().as_ref()).filter(|_| is_done);
             inventory.push(Stored { sequence, size: segment.file.size()?, finished });
         }
         Ok(inventory)
@@ -121,6 +121,13 @@ mod tests {
         let streams = [Holding { keep_for, ..stream(&[100, 950, 200, -1]) }];
         let expected = Plan { deletions: vec![1], next_expiry: Some(Millis(1050)) };
         assert_eq!(plan(&streams, None, Millis(1000)), expected);
+    }
+
+    #[test]
+    fn max_disk_takes_what_keep_for_covers_last() {
+        let keep_for = Some(Duration::from_secs(1));
+        let streams = [Holding { keep_for, ..stream(&[1, 2, -1]) }, stream(&[3, 4, -1])];
+        assert_eq!(plan(&streams, Some(30), Millis(9)).deletions, [1, 2]);
     }
 
     #[test]

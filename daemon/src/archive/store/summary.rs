@@ -36,9 +36,10 @@ impl Folder {
             summary.text_len =
                 summary.text_len.saturating_add(seal.offsets.end - seal.offsets.start);
             summary.stored_len += segment.file.size()?;
-            if let Some((earliest, latest)) = seal.arrivals.map(|range| range.into_inner()) {
+            if let Some(&earliest) = seal.arrivals.as_ref().map(|range| range.start()) {
                 summary.earliest = Some(summary.earliest.unwrap_or(earliest).min(earliest));
-                summary.latest = summary.latest.max(Some(latest));
+                summary.latest =
+                    summary.latest.max(segment.last_arrival(Some(&seal)).max(Some(earliest)));
             }
         }
         Ok(summary)

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
+use super::gaps::Gaps;
 use super::recovery::{close_before, recover};
 use super::roster::Slots;
 use super::{Access, DiskFile, FileKind, Folder, Piece, Sequence, piece};
@@ -79,7 +80,7 @@ pub struct StreamWriter {
     /// The run that can be continued.
     run: Option<Run>,
     writers: BTreeMap<WriterId, u64>,
-    gaps: Vec<Gap>,
+    gaps: Gaps,
     is_mid_line: bool,
     tally: Tally,
 }
@@ -96,13 +97,14 @@ impl StreamWriter {
     pub fn open(folder: Folder, now: Millis) -> io::Result<Self> {
         let recovered = recover(&folder)?;
         let mut writer = Self {
+            gaps: Gaps::recover(&folder)?,
             folder,
             sequence: recovered.sequence,
             live: recovered.live,
             next_offset: recovered.offset,
             run: None,
             writers: recovered.writers,
-            gaps: Vec::new(),
+
             is_mid_line: false,
             tally: Tally { has_closed: true, ..Tally::default() },
         };
@@ -132,13 +134,7 @@ impl StreamWriter {
 
     /// Records a gap at the start of the next commit.
     pub fn note_gap(&mut self, gap: Gap) {
-        match self.gaps.iter_mut().find(|known| known.cause == gap.cause) {
-            Some(known) => {
-                known.lines = known.lines.saturating_add(gap.lines);
-                known.bytes = known.bytes.saturating_add(gap.bytes);
-            }
-            None => self.gaps.push(gap),
-        }
+        self.gaps.add(gap);
     }
 
     /// Whether there is a live segment.
@@ -148,7 +144,7 @@ impl StreamWriter {
 
     /// Whether a gap awaits a commit.
     pub fn has_unrecorded_gap(&self) -> bool {
-        !self.gaps.is_empty()
+        !self.gaps.pending.is_empty()
     }
 
     /// When the live segment's first byte arrived, if it has one.
@@ -175,11 +171,12 @@ impl StreamWriter {
         policy: &Policy,
         now: Millis,
     ) -> Result<(), StoreError> {
+        self.gaps.save(&self.folder);
         loop {
             if self.is_full(policy) {
                 self.rotate(policy, now)?;
             }
-            if pieces.is_empty() && self.gaps.is_empty() && self.live.is_some() {
+            if pieces.is_empty() && self.gaps.pending.is_empty() && self.live.is_some() {
                 return Ok(());
             }
             let file = self.open_live(policy, now)?;
@@ -200,6 +197,7 @@ impl StreamWriter {
     /// Ends the live segment with a seal, so that it is a complete archive while the daemon is
     /// stopped. The next commit replaces the seal.
     pub fn suspend(&mut self) -> io::Result<()> {
+        self.gaps.save(&self.folder);
         let Some(live) = self.live.clone() else { return Ok(()) };
         let Some(file) = self.reopen(&live)? else { return Ok(()) };
         let mut composer = Composer::after(live);
@@ -249,7 +247,7 @@ impl StreamWriter {
         }
         let (folder, sequence) = (self.folder.clone(), self.sequence.next());
         folder.disk.create_folder(&folder.path)?;
-        folder.disk.grant(&folder.path, policy.access)?;
+        folder.grant_folder(policy.access)?;
         folder.path.parent().map_or(Ok(()), |parent| folder.disk.sync_folder(parent))?;
 
         // The header carries the offsets over, so it is durable before the name says "live".
@@ -306,7 +304,7 @@ impl StreamWriter {
         if run.start == start {
             *model = None;
         }
-        self.gaps.iter().for_each(|&gap| composer.put(&Record::Gap(gap)));
+        self.gaps.pending.iter().for_each(|&gap| composer.put(&Record::Gap(gap)));
 
         let to_rotation =
             policy.rotate_size.unwrap_or(u64::MAX).saturating_sub(text_len(&composer.progress));
@@ -330,7 +328,7 @@ impl StreamWriter {
 
         self.write(file, composer, &[], policy.fsync)?;
         self.run = Some(run);
-        self.gaps.clear();
+        self.gaps.recorded(&self.folder);
         for piece in pieces.drain(..taken) {
             self.writers.extend(piece.reach());
             self.tally.text_len += piece.text.len() as u64;

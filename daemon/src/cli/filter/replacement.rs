@@ -10,6 +10,8 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use tempfile::NamedTempFile;
 
+use crate::cli::signals::unless_ignored;
+
 /// The latest draft, for a signal to delete.
 static DRAFT: Mutex<Option<PathBuf>> = Mutex::new(None);
 
@@ -22,7 +24,9 @@ impl Replacement {
     /// Starts a private draft in the folder of `path`.
     pub fn of(path: &Path) -> io::Result<Self> {
         static WATCH: Once = Once::new();
-        WATCH.call_once(|| _ = Signals::new([SIGHUP, SIGINT, SIGTERM]).map(delete_draft_on));
+        WATCH.call_once(|| {
+            _ = Signals::new(unless_ignored([SIGHUP, SIGINT, SIGTERM])).map(delete_draft_on)
+        });
         let mut latest = DRAFT.lock().unwrap_or_else(PoisonError::into_inner);
         let draft = tempfile::Builder::new().prefix(".bitwell-").tempfile_in(folder_of(path))?;
         *latest = Some(draft.path().to_owned());

@@ -50,7 +50,10 @@ async fn relay(Guest { peer, daemon, .. }: &Guest, mut rule: watch::Receiver<Lis
         if rule.has_changed().unwrap_or(false) {
             relay.route = rule.borrow_and_update().route.clone();
         }
-        let room = relay.dispatch.room().await;
+        let mut room = relay.dispatch.room().await;
+        if let Some(target) = relay.target.as_ref().filter(|_| !relay.route.goes_by_tag()) {
+            room = target.stream.room().await;
+        }
         let len = with_scratch(|scratch| {
             peer.read_now(&mut scratch[..room]).map(|bytes| relay.take(bytes))
         });

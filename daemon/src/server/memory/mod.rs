@@ -17,6 +17,8 @@ pub use pool::{Lease, ModelKey, Pool, Purpose};
 
 /// The most that a commit's buffers take: its text, a payload, and its records.
 pub const COMMIT_BUFFERS: u64 = 12 << 20;
+/// What long work leaves free, so that a quiet stream under the default codec never waits for it.
+pub const HEADROOM: u64 = 33 << 20;
 /// What sealing takes beside its two codecs.
 pub const SEALING_BUFFERS: u64 = 6 << 20;
 
@@ -32,6 +34,8 @@ pub struct Shares {
     pub codecs: u64,
     /// The part of that which long jobs may take, so that live streams always have some.
     pub side_jobs: u64,
+    /// The part of that which `--daemon` jobs may take, so that sealing has some too.
+    pub client_jobs: u64,
     /// How many connections there may be.
     pub connections: usize,
     /// How many streams there may be.
@@ -41,11 +45,16 @@ pub struct Shares {
 impl Shares {
     pub fn of(limit: u64) -> Self {
         let codecs = limit / 16 * 11;
+        let side_jobs = (codecs / 4 * 3).min(codecs - HEADROOM);
+        // Under a small limit there is room for only one of the two at a time.
+        let beside_sealing = side_jobs.saturating_sub(2 * HEADROOM + SEALING_BUFFERS);
+        let client_jobs = beside_sealing.min(side_jobs / 2).max(side_jobs.min(60 << 20));
         Self {
             queues: limit / 8,
             part_lines: limit / 16,
             codecs,
-            side_jobs: codecs / 4 * 3,
+            side_jobs,
+            client_jobs,
             connections: (limit >> 16) as usize,
             streams: (limit >> 16) as usize,
         }
@@ -54,6 +63,11 @@ impl Shares {
     /// The most that a live stream's codec may need.
     pub fn largest_codec(self) -> u64 {
         self.codecs - COMMIT_BUFFERS
+    }
+
+    /// The most that a codec which a client chose may need.
+    pub fn largest_client_codec(self) -> u64 {
+        (self.largest_codec() - HEADROOM).max(HEADROOM)
     }
 
     /// The most that the two codecs of a sealing may need.
@@ -78,7 +92,7 @@ impl Memory {
             shares,
             queues: Arc::new(Level::new(shares.queues)),
             part_lines: Arc::new(Level::new(shares.part_lines)),
-            codecs: Arc::new(Pool::new(shares.codecs, shares.side_jobs)),
+            codecs: Arc::new(Pool::new(shares)),
         }
     }
 

@@ -5,12 +5,14 @@
 //! starts a new run.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
 
 use super::allocator::release_free_pages;
+use super::{HEADROOM, Shares};
 use crate::archive::RunEncoder;
 use crate::server::lock;
 
@@ -25,27 +27,52 @@ const TRIM_INTERVAL: u64 = 8 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ModelKey(u64);
 
+/// What a lease is for. One with a key gets that stream's model, if it is still there.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
-    /// A stream's commit, which gets the stream's model if that is still there.
-    Commit(ModelKey),
     /// Brief work that needs no model.
     Errand,
-    /// Work that may take minutes.
-    SideJob,
+    /// A small commit.
+    Flush(ModelKey),
+    /// A commit that may take seconds.
+    Bulk(ModelKey),
+    /// Sealing, which may take minutes.
+    Sealing,
+    /// A `--daemon` job, which takes as long as its client likes.
+    ClientJob,
+}
+
+/// Leases stand in nested tiers, and the longer they may last, the less of the pool is theirs.
+const TIERS: usize = 4;
+
+impl Purpose {
+    /// The tiers that it counts against.
+    fn tiers(self) -> Range<usize> {
+        0..match self {
+            Self::Errand | Self::Flush(_) => 1,
+            Self::Bulk(_) => 2,
+            Self::Sealing => 3,
+            Self::ClientJob => 4,
+        }
+    }
+
+    fn key(self) -> Option<ModelKey> {
+        match self {
+            Self::Flush(key) | Self::Bulk(key) => Some(key),
+            _ => None,
+        }
+    }
 }
 
 pub struct Pool {
-    capacity: u64,
-    side_capacity: u64,
+    capacities: [u64; TIERS],
     state: Mutex<State>,
 }
 
 struct State {
-    leased: u64,
-    side_leased: u64,
-    /// How many leases are brief ones.
-    brief_leases: usize,
+    leased: [u64; TIERS],
+    /// How many leases are for commits.
+    commits: usize,
     parked_size: u64,
     /// The models by when they were parked, and that moment by their key.
     parked: BTreeMap<u64, Parked>,
@@ -80,11 +107,10 @@ pub struct Lease {
 }
 
 impl Pool {
-    pub fn new(capacity: u64, side_capacity: u64) -> Self {
+    pub fn new(shares: Shares) -> Self {
         let state = State {
-            leased: 0,
-            side_leased: 0,
-            brief_leases: 0,
+            leased: [0; TIERS],
+            commits: 0,
             parked_size: 0,
             parked: BTreeMap::new(),
             moments: HashMap::new(),
@@ -93,7 +119,9 @@ impl Pool {
             last_progress: Instant::now(),
             untrimmed: 0,
         };
-        Self { capacity, side_capacity, state: Mutex::new(state) }
+        let capacities =
+            [shares.codecs, shares.codecs - HEADROOM, shares.side_jobs, shares.client_jobs];
+        Self { capacities, state: Mutex::new(state) }
     }
 
     pub fn new_key(&self) -> ModelKey {
@@ -102,14 +130,13 @@ impl Pool {
 
     pub fn reserved(&self) -> u64 {
         let state = lock(&self.state);
-        state.leased + state.parked_size
+        state.leased[0] + state.parked_size
     }
 
     /// Waits for `size` bytes, which the caller has checked against the shares.
     pub async fn lease(self: &Arc<Self>, size: u64, purpose: Purpose) -> Lease {
         let (reply, mut granted) = oneshot::channel();
-        let size =
-            size.min(if purpose == Purpose::SideJob { self.side_capacity } else { self.capacity });
+        let size = size.min(self.capacities[0]);
         lock(&self.state).waiting.push_back(Request {
             size,
             purpose,
@@ -137,13 +164,16 @@ impl Pool {
         }
         state.waiting.retain(|request| !request.reply.is_closed());
         while let Some(&Request { size, purpose, since, .. }) = state.waiting.get(index) {
-            let room = if purpose == Purpose::SideJob { self.side_capacity } else { self.capacity };
-            let may_evict = is_stalled || state.brief_leases < 2;
+            let may_evict = is_stalled || state.commits < 2;
             let kept =
                 if may_evict { 0 } else { state.parked_size - state.size_parked_for(purpose) };
-            if state.side_leased + size > room {
+            // A lease that is too large for its tier gets it when it is alone there.
+            let is_full = |tier: usize| {
+                state.leased[tier] > 0 && state.leased[tier] + size > self.capacities[tier]
+            };
+            if purpose.tiers().skip(1).any(is_full) || state.leased[2] + size > self.capacities[0] {
                 index += 1;
-            } else if state.leased + kept + size <= self.capacity {
+            } else if state.leased[0] + kept + size <= self.capacities[0] {
                 let request = state.waiting.remove(index).expect("it has just been looked at");
                 granted.push((request.reply, self.hand_out(&mut state, size, purpose)));
                 (state.last_progress, is_stalled) = (now, false);
@@ -163,13 +193,10 @@ impl Pool {
             .moment_of(purpose)
             .and_then(|moment| state.unpark(moment))
             .map(|parked| parked.model);
-        state.leased += size;
-        match purpose {
-            Purpose::SideJob => state.side_leased += size,
-            _ => state.brief_leases += 1,
-        }
+        state.leased[purpose.tiers()].iter_mut().for_each(|leased| *leased += size);
+        state.commits += usize::from(purpose.key().is_some());
         let mut evicted = Vec::new();
-        while state.leased + state.parked_size > self.capacity
+        while state.leased[0] + state.parked_size > self.capacities[0]
             && let Some(parked) =
                 state.parked.keys().next().copied().and_then(|oldest| state.unpark(oldest))
         {
@@ -191,8 +218,7 @@ impl State {
     }
 
     fn moment_of(&self, purpose: Purpose) -> Option<u64> {
-        let Purpose::Commit(key) = purpose else { return None };
-        self.moments.get(&key).copied()
+        self.moments.get(&purpose.key()?).copied()
     }
 
     fn size_parked_for(&self, purpose: Purpose) -> u64 {
@@ -221,12 +247,9 @@ impl Drop for Lease {
     fn drop(&mut self) {
         let model = self.model.take().map(|model| (model.memory(), model));
         let mut state = lock(&self.pool.state);
-        state.leased -= self.size;
-        match self.purpose {
-            Purpose::SideJob => state.side_leased -= self.size,
-            _ => state.brief_leases -= 1,
-        }
-        if let (Purpose::Commit(key), Some((size, model))) = (self.purpose, model) {
+        state.leased[self.purpose.tiers()].iter_mut().for_each(|leased| *leased -= self.size);
+        state.commits -= usize::from(self.purpose.key().is_some());
+        if let Some((key, (size, model))) = self.purpose.key().zip(model) {
             let moment = state.count();
             state.parked.insert(moment, Parked { key, model, size });
             state.moments.insert(key, moment);

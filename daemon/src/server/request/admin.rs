@@ -5,6 +5,7 @@ use bitwell_client::wire::{self, Fields, Refusal, kind};
 use globset::Glob;
 use tokio::sync::oneshot;
 
+use crate::archive::store::directory_id;
 use crate::server::admission::Guest;
 use crate::server::daemon::Daemon;
 use crate::server::lock;
@@ -20,6 +21,12 @@ pub(super) async fn serve(
         return Err(Refusal::refused(
             "permission denied: only root and the daemon's user may ask for that",
         ));
+    }
+    if fields
+        .get("directory")
+        .is_some_and(|meant| directory_id(&daemon.data_dir).is_ok_and(|ours| ours != meant))
+    {
+        return Err(Refusal::refused("that stream belongs to another daemon; give its --socket"));
     }
     outbox.extend(Fields::default().frame(kind::READY));
     let _ = peer.send(outbox).await;

@@ -1,6 +1,7 @@
 //! The framed protocol's side in the daemon: one request per connection. See `docs/protocol.md`.
 
 mod admin;
+mod answers;
 mod deframer;
 mod transcode;
 mod write;

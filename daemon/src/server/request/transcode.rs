@@ -22,7 +22,7 @@ use crate::server::memory::{Lease, Purpose};
 
 /// What a job takes beside its codec. Reading must allow for the largest records there can be.
 const PACKING_BUFFERS: u64 = 8 << 20;
-const READING_BUFFERS: u64 = 40 << 20;
+const READING_BUFFERS: u64 = 28 << 20;
 /// How long a job waits for memory before it is refused.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// A client that neither sends nor reads for this long loses its job, and the memory with it.
@@ -37,7 +37,7 @@ pub(super) async fn serve(
 ) -> Result<(), Refusal> {
     let packing = match kind {
         kind::COMPRESS => {
-            let limit = daemon.memory.shares.side_jobs - PACKING_BUFFERS;
+            let limit = daemon.memory.shares.client_jobs - PACKING_BUFFERS;
             let spec = client_spec(
                 fields.get("codec").unwrap_or(DEFAULT_CODEC),
                 limit,
@@ -82,7 +82,7 @@ pub(super) async fn serve(
 }
 
 async fn reserve(size: u64, daemon: &Daemon) -> Result<Lease, Refusal> {
-    let lease = timeout(LONGEST_WAIT, daemon.memory.codecs.lease(size, Purpose::SideJob)).await;
+    let lease = timeout(LONGEST_WAIT, daemon.memory.codecs.lease(size, Purpose::ClientJob)).await;
     lease.map_err(|_| {
         Refusal::busy("the daemon has no memory to spare for this now (`memory_limit`)")
     })
@@ -112,7 +112,7 @@ fn decompress(
     runtime: &Handle,
 ) -> Result<(), Refusal> {
     let (rules, file) = (daemon.rules(), Path::new("the input"));
-    let memory_limit = daemon.memory.shares.side_jobs - READING_BUFFERS;
+    let memory_limit = daemon.memory.shares.client_jobs - READING_BUFFERS;
     let (mut lease, mut covered) = (Some(lease), 0);
     // Only a run's header tells how much its codec needs.
     let items = Sourced::all_of(Scanner::new(Payload::new(socket), file, Ending::Sealed)).scan(

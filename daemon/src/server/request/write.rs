@@ -1,12 +1,13 @@
 //! A writer's connection: text comes in while acknowledgements go out.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bitwell_client::StreamName;
 use bitwell_client::wire::{self, Fields, Garbled, Refusal, kind};
 use tokio::sync::watch;
 
+use super::answers::Answers;
 use super::{Deframer, Part, client_spec};
 use crate::archive::format::WriterId;
 use crate::archive::store::Origin;
@@ -29,8 +30,9 @@ pub(super) async fn serve(
     outbox.extend(Fields::default().with("offset", offset).frame(kind::READY));
     let part = PartLine::new(&guest.daemon.memory.part_lines);
     let can_resume = fields.get("writer").is_some();
-    let mut intake = Intake { membership, offset, part, deframer: Deframer::default() };
-    let mut answers = Answers { receipts: receipts.clone(), acknowledged: offset, notice: None };
+    let owed = watch::Sender::new(offset);
+    let mut answers = Answers::new(receipts.clone(), owed.subscribe());
+    let mut intake = Intake { membership, offset, owed, part, deframer: Deframer::default() };
 
     let outcome = tokio::select! {
         biased;
@@ -66,9 +68,9 @@ async fn join(
         Some(fields.number("offset")?.unwrap_or(0)).filter(|&offset| offset <= MAX_OFFSET);
     let confirmed = confirmed.ok_or_else(|| Refusal::refused("the offset is out of range"))?;
     let codec = match fields.get("codec") {
-        Some(text) => {
-            Some(client_spec(text, daemon.memory.shares.largest_codec(), rules, daemon).await?)
-        }
+        Some(text) => Some(
+            client_spec(text, daemon.memory.shares.largest_client_codec(), rules, daemon).await?,
+        ),
         None => None,
     };
     daemon
@@ -83,11 +85,13 @@ enum Ending {
     EndOfInput,
 }
 
-/// The reading half.
+/// The reading half; [`Answers`] is the other.
 struct Intake {
     membership: Membership,
     /// How many of the writer's bytes have gone to the stream.
     offset: u64,
+    /// How many it is known to have sent.
+    owed: watch::Sender<u64>,
     part: PartLine,
     deframer: Deframer,
 }
@@ -105,7 +109,7 @@ impl Intake {
         let is_cut = guest.daemon.stopping.is_cancelled()
             && ending == Ok(Ending::EndOfInput)
             && !guest.peer.has_hung_up();
-        if !(is_cut && can_resume && self.membership.handle.writers() > 1) {
+        if !(is_cut && can_resume && self.membership.handle.stream.was_shared.load(Relaxed)) {
             self.release_part();
         }
         // A writer that has yet to hear of its last bytes may have to come back and ask.
@@ -127,12 +131,16 @@ impl Intake {
                     continue;
                 }
             }
+            if self.membership.handle.stream.backlog.room().is_none() {
+                self.note_owed(1);
+            }
             let room = self.membership.handle.stream.room().await;
             let (len, ending) = with_scratch(|scratch| match peer.read_now(&mut scratch[..room]) {
                 None => (0, Ok(None)),
                 Some([]) => (0, Ok(Some(Ending::EndOfInput))),
                 Some(bytes) => (bytes.len(), self.take_frames(bytes)),
             });
+            self.note_owed(0);
             if let Some(ending) = ending? {
                 return Ok(ending);
             }
@@ -160,6 +168,11 @@ impl Intake {
         Ok(None)
     }
 
+    fn note_owed(&self, unread: u64) {
+        let owed = self.offset + self.part.bytes().len() as u64 + unread;
+        self.owed.send_if_modified(|known| std::mem::replace(known, owed) != owed);
+    }
+
     fn release_part(&mut self) {
         let text = self.part.take_all();
         self.send(text);
@@ -169,55 +182,5 @@ impl Intake {
         let origin = Origin { writer: self.membership.writer, offset: self.offset };
         self.offset += text.len() as u64;
         self.membership.handle.send(text, Some(origin));
-    }
-}
-
-/// The writing half. A client that reads nothing costs one outbox, and is not held up.
-struct Answers {
-    receipts: watch::Receiver<Receipt>,
-    acknowledged: u64,
-    notice: Option<Arc<str>>,
-}
-
-impl Answers {
-    async fn send_until_refused(&mut self, peer: &Peer, outbox: &mut Vec<u8>) -> Refusal {
-        let mut refusals = self.receipts.clone();
-        let send = async {
-            // What a client sent before it closed its socket is still read and stored.
-            while self.compose(outbox).is_none()
-                && peer.send(outbox).await.is_ok()
-                && self.receipts.changed().await.is_ok()
-            {}
-            std::future::pending().await
-        };
-        let refused = async {
-            let refusal = refusals
-                .wait_for(|receipt| receipt.refusal.is_some())
-                .await
-                .ok()
-                .and_then(|receipt| receipt.refusal.clone());
-            refusal.unwrap_or_else(|| Refusal::busy("the daemon is stopping"))
-        };
-        tokio::select! {
-            biased;
-            never = send => never,
-            refusal = refused => refusal,
-        }
-    }
-
-    /// Adds what is news to `outbox`, and returns the refusal if there is one.
-    fn compose(&mut self, outbox: &mut Vec<u8>) -> Option<Refusal> {
-        let receipt = self.receipts.borrow_and_update();
-        if let Some(notice) =
-            receipt.notice.as_ref().filter(|&notice| Some(notice) != self.notice.as_ref())
-        {
-            outbox.extend(wire::frame(kind::NOTICE, wire::plain_text(notice).as_bytes()));
-            self.notice = Some(Arc::clone(notice));
-        }
-        if receipt.stored > self.acknowledged {
-            outbox.extend(wire::frame(kind::ACK, &receipt.stored.to_le_bytes()));
-            self.acknowledged = receipt.stored;
-        }
-        receipt.refusal.clone()
     }
 }

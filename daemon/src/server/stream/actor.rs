@@ -42,6 +42,10 @@ pub(super) struct Actor {
     rule: Option<usize>,
 }
 
+fn has_passed(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| deadline <= Instant::now())
+}
+
 impl Actor {
     pub fn new(
         stream: &Arc<Stream>,
@@ -81,7 +85,7 @@ impl Actor {
             {
                 timer.as_mut().reset(deadline.into());
             }
-            let is_due = deadline.is_some_and(|deadline| deadline <= Instant::now());
+            let is_due = has_passed(deadline);
             tokio::select! {
                 biased;
                 () = &mut closing => return self.close().await,
@@ -115,6 +119,10 @@ impl Actor {
         self.messages.sender_strong_count() > 1
     }
 
+    pub fn is_live(&self) -> bool {
+        self.store.as_ref().is_some_and(StreamWriter::is_live)
+    }
+
     pub fn line_may_go_on(&self) -> bool {
         self.has_writers() && self.store.as_ref().is_some_and(StreamWriter::is_mid_line)
     }
@@ -132,18 +140,18 @@ impl Actor {
         commit.into_iter().chain(rotation.filter(|_| self.schedule.trouble.is_none())).min()
     }
 
+    pub fn is_rotation_due(&self) -> bool {
+        has_passed(self.schedule.rotation_due(self.line_may_go_on()))
+    }
+
     async fn do_what_is_due(&mut self) {
-        let is_due =
-            |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= Instant::now());
-        if is_due(self.schedule.commit_due(&self.rule().settings)) {
+        if has_passed(self.schedule.commit_due(&self.rule().settings)) {
             self.commit().await;
         }
         if self.time_to_rotation().is_some_and(|left| left.is_zero()) {
             self.schedule.want_rotation(Instant::now());
         }
-        if self.schedule.trouble.is_none()
-            && is_due(self.schedule.rotation_due(self.line_may_go_on()))
-        {
+        if self.schedule.trouble.is_none() && self.is_rotation_due() {
             self.rotate().await;
         }
     }
@@ -168,6 +176,12 @@ impl Actor {
                     self.attendance.leave(writer, said_goodbye, store, Instant::now());
                 }
             }
+            Message::Refused
+                if !self.is_live() && self.pending.is_empty() && !self.stream.folder.exists() =>
+            {
+                self.end_if_unused()
+            }
+            Message::Refused => {}
             Message::Order(Order::Rotate, reply) => {
                 _ = reply.send(Box::pin(self.rotate_on_order()).await)
             }
@@ -195,9 +209,8 @@ impl Actor {
             self.codec.asked = codec.clone();
             self.publish_codec();
         }
-        if self.schedule.trouble.is_none()
-            && !self.store.as_ref().is_some_and(StreamWriter::is_live)
-        {
+        // A writer that resumes either has a segment already, or is about to be refused.
+        if confirmed == 0 && self.schedule.trouble.is_none() && !self.is_live() {
             self.commit().await;
         }
         let trouble = self.schedule.trouble.as_ref();
@@ -234,7 +247,7 @@ impl Actor {
         (self.rule, self.rules) =
             (rules.config.rule_for(self.stream.name.as_str()), Arc::clone(&rules));
         if let Some(asked) = std::mem::take(&mut self.codec).asked {
-            let limit = self.daemon.memory.shares.largest_codec();
+            let limit = self.daemon.memory.shares.largest_client_codec();
             self.codec.asked =
                 blocking(move || rules.registry.spec(&asked.to_string())?.within(limit, ""))
                     .await

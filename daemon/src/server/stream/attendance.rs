@@ -167,10 +167,7 @@ impl Attendance {
     /// Cuts from a piece the rest of a line whose start was dropped, and returns that.
     pub fn rest_of_dropped_line(&self, piece: &mut Piece) -> Option<Piece> {
         self.members.get(&piece.origin?.writer).filter(|member| member.is_dropping_line)?;
-        Some(
-            piece
-                .split_to(memchr::memchr(b'\n', &piece.text).map_or(piece.text.len(), |at| at + 1)),
-        )
+        Some(piece.split_line())
     }
 
     /// Moves a writer past a piece that is dropped.

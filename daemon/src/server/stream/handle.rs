@@ -27,6 +27,8 @@ pub(super) enum Message {
         writer: WriterId,
         said_goodbye: bool,
     },
+    /// A writer whose `Join` was refused has let go.
+    Refused,
     Order(Order, oneshot::Sender<Result<Option<String>, Refusal>>),
 }
 
@@ -91,7 +93,8 @@ impl StreamHandle {
     ) -> Result<(Membership, watch::Receiver<Receipt>), Refusal> {
         let (writer, (reply, answer)) = (introduction.writer, oneshot::channel());
         self.post(Message::Join(introduction, reply));
-        let receipts = answer.await.unwrap_or_else(|_| Err(stopped()))?;
+        let receipts = answer.await.unwrap_or_else(|_| Err(stopped()));
+        let receipts = receipts.inspect_err(|_| self.post(Message::Refused))?;
         Ok((Membership { handle: self, writer, said_goodbye: false }, receipts))
     }
 

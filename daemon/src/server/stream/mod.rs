@@ -8,6 +8,7 @@ mod orders;
 mod schedule;
 mod state;
 mod storing;
+mod trouble;
 
 pub use attendance::Receipt;
 pub use handle::{Introduction, Membership, Order, StreamHandle};

@@ -35,7 +35,7 @@ impl Actor {
             return Err(Refusal::refused(format!("`{name}` has writers; stop them first")));
         }
         let stream = Arc::clone(&self.stream);
-        let mut lease = self.daemon.memory.codecs.lease(0, Purpose::Commit(self.model)).await;
+        let mut lease = self.daemon.memory.codecs.lease(0, Purpose::Flush(self.model)).await;
         let deleted = blocking(move || {
             lease.model.take();
             stream.sealing_cancelled.store(true, Relaxed);
@@ -51,12 +51,16 @@ impl Actor {
         self.daemon.upkeep.note_change(&self.stream);
         deleted.map_err(|error| Refusal::refused(format!("cannot delete `{name}`: {error}")))?;
         tracing::info!(stream = %name, "deleted");
-        // Somebody who came meanwhile gets a stream that starts afresh.
+        self.end_if_unused();
+        Ok(None)
+    }
+
+    /// Ends a stream that has no files. Somebody who came meanwhile keeps it going, afresh.
+    pub fn end_if_unused(&mut self) {
         if !self.has_writers() && self.messages.is_empty() {
-            lock(&self.daemon.streams).remove(&name);
+            lock(&self.daemon.streams).remove(&self.stream.name);
             self.stream.ended.cancel();
             self.is_removed = true;
         }
-        Ok(None)
     }
 }

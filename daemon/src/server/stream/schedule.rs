@@ -45,6 +45,8 @@ impl Schedule {
 
     /// Puts the next try off for longer than the last, and says whether this trouble is news.
     pub fn failed(&mut self, message: String, is_disk_full: bool, now: Instant) -> bool {
+        // What has failed waits for the retry. Only new text can call for a commit before that.
+        self.emptied();
         let known = self.trouble.take().filter(|trouble| trouble.is_disk_full == is_disk_full);
         let (since, pause) = known
             .as_ref()
@@ -114,6 +116,9 @@ mod tests {
         schedule.add_text(blocking.flush_size, start);
         let news: Vec<_> = (0..9).map(|_| schedule.failed(String::new(), true, start)).collect();
         assert_eq!(news.iter().filter(|&&is_news| is_news).count(), 1);
+        assert_eq!(schedule.commit_due(&blocking), Some(start + LONGEST_RETRY));
+        assert_eq!(schedule.commit_due(&dropping), Some(start + LONGEST_RETRY));
+        schedule.add_text(blocking.flush_size, start);
         assert_eq!(schedule.commit_due(&blocking), Some(start + LONGEST_RETRY));
         assert_eq!(schedule.commit_due(&dropping), Some(start));
     }

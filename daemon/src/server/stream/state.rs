@@ -31,6 +31,8 @@ pub struct Stream {
     pub sealing_cancelled: AtomicBool,
     /// Its files have changed since retention last listed them.
     pub has_changed: AtomicBool,
+    /// It had several writers when the daemon began to stop.
+    pub was_shared: AtomicBool,
     /// It has been deleted, or the daemon is stopping.
     pub ended: CancellationToken,
 }
@@ -51,6 +53,7 @@ impl Stream {
             sealing_lock: Mutex::new(()),
             sealing_cancelled: AtomicBool::new(false),
             has_changed: AtomicBool::new(true),
+            was_shared: AtomicBool::new(false),
             ended: daemon.stopping.child_token(),
         }
     }

@@ -1,24 +1,22 @@
-//! A stream's work on its files, and what it does when that fails.
+//! A stream's work on its files.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bitwell_client::wire::Refusal;
-use bitwell_config::OnFull;
-
 use super::actor::Actor;
 use super::attendance::Attendance;
-use crate::archive::format::{Clock, Gap, GapCause};
+use crate::archive::format::Clock;
 use crate::archive::store::{Piece, Policy, StoreError, StreamWriter};
 use crate::archive::{Millis, RunEncoder};
-use crate::server::memory::{Backlog, COMMIT_BUFFERS, Purpose};
+use crate::server::memory::{Backlog, COMMIT_BUFFERS, HEADROOM, Purpose};
 use crate::server::{blocking, lock};
 
 /// A live line's recorded time is at most this much, or one flush interval, before its arrival.
 const LONGEST_MARK_SPAN: Duration = Duration::from_secs(1);
-/// How long writers are left waiting on an error that is not a full disk.
-const PATIENCE_WITH_ERRORS: Duration = Duration::from_secs(5);
+
+/// A commit of no more than this is brief under any codec.
+const LIGHT_COMMIT: u64 = 32 << 10;
 /// What reading a stream's files takes.
 const RECOVERY_BUFFERS: u64 = 4 << 20;
 
@@ -48,14 +46,13 @@ impl Actor {
 
     /// Stores and acknowledges what is pending. If a codec fails, the next one is tried at once.
     pub async fn commit(&mut self) {
-        let result = loop {
+        let mut result = loop {
             let spec = self.spec().clone();
+            let memory = spec.memory_bound() + COMMIT_BUFFERS.min(3 * self.pending_cost);
             let (memory, purpose) = match self.pending_cost {
                 0 => (0, Purpose::Errand),
-                cost => (
-                    spec.memory_bound() + COMMIT_BUFFERS.min(3 * cost),
-                    Purpose::Commit(self.model),
-                ),
+                ..=LIGHT_COMMIT if memory <= HEADROOM => (memory, Purpose::Flush(self.model)),
+                _ => (memory, Purpose::Bulk(self.model)),
             };
             let append = |desk: Desk| {
                 desk.store.append(desk.pending, desk.model, desk.policy, Millis::now())
@@ -74,6 +71,10 @@ impl Actor {
                 result => break result,
             }
         };
+        // Trouble that came with a rotation is over only when that works.
+        if result.is_ok() && self.schedule.trouble.is_some() && self.is_rotation_due() {
+            result = self.try_to_rotate().await;
+        }
         match result {
             Ok(()) => self.recover(),
             Err(error) => self.suffer(&error),
@@ -83,14 +84,18 @@ impl Actor {
 
     /// Ends the live segment. If that fails, it stays wanted.
     pub async fn rotate(&mut self) {
+        if let Err(error) = self.try_to_rotate().await {
+            self.suffer(&error);
+            self.settle();
+        }
+    }
+
+    async fn try_to_rotate(&mut self) -> Result<(), StoreError> {
         let rotate = |desk: Desk| {
             *desk.model = None;
             Ok(desk.store.rotate(desk.policy, Millis::now())?)
         };
-        match self.work(0, Purpose::Commit(self.model), rotate).await {
-            Ok(()) => self.schedule.rotated(),
-            Err(error) => self.suffer(&error),
-        }
+        self.work(0, Purpose::Flush(self.model), rotate).await.map(|()| self.schedule.rotated())
     }
 
     /// Leaves the live segment as a complete archive.
@@ -179,76 +184,5 @@ impl Actor {
             self.schedule.emptied();
             self.pending.shrink_to(4);
         }
-    }
-
-    fn recover(&mut self) {
-        if self.schedule.trouble.take().is_some() {
-            tracing::info!(stream = %self.stream.name, "writing works again");
-            self.attendance.notify_all(&format!("`{}` is being stored again", self.stream.name));
-            lock(&self.stream.counters).stalled = false;
-        }
-    }
-
-    fn suffer(&mut self, error: &StoreError) {
-        if self.schedule.failed(error.to_string(), error.is_disk_full(), Instant::now()) {
-            self.stream.report(format_args!("cannot write: {error}"));
-            self.trouble_notice().iter().for_each(|notice| self.attendance.notify_all(notice));
-            lock(&self.stream.counters).stalled = true;
-        }
-        if error.is_disk_full()
-            && self.rule().settings.on_full == OnFull::Drop
-            && self.store.is_some()
-        {
-            std::mem::take(&mut self.pending).iter().for_each(|piece| self.drop_piece(piece));
-        } else if self.daemon.stopping.is_cancelled() {
-            self.attendance.dismiss_all(&self.refusal_for_trouble());
-            let len: usize = self.pending.drain(..).map(|piece| piece.text.len()).sum();
-            self.attendance.forget_pending();
-            if len > 0 {
-                self.stream.report(format_args!(
-                    "stopping with {len} unacknowledged bytes not stored: {error}"
-                ));
-            }
-        } else if self.schedule.trouble.as_ref().is_some_and(|trouble| {
-            !trouble.is_disk_full && trouble.since.elapsed() >= PATIENCE_WITH_ERRORS
-        }) {
-            self.attendance.dismiss_all(&self.refusal_for_trouble());
-        }
-    }
-
-    pub fn refusal_for_trouble(&self) -> Refusal {
-        let cause = self.schedule.trouble.as_ref().map_or("", |trouble| &trouble.message);
-        Refusal::busy(format!("the daemon cannot write `{}`: {cause}", self.stream.name))
-    }
-
-    /// What writers are told while the disk is full.
-    pub fn trouble_notice(&self) -> Option<String> {
-        self.schedule.trouble.as_ref().filter(|trouble| trouble.is_disk_full)?;
-        Some(match self.rule().settings.on_full {
-            OnFull::Block => format!("the disk is full; `{}` waits for space", self.stream.name),
-            OnFull::Drop => {
-                format!("the disk is full; `{}` drops lines until there is space", self.stream.name)
-            }
-        })
-    }
-
-    /// Drops the rest of a line whose start was dropped, and returns what follows it.
-    pub fn without_dropped_line(&mut self, mut piece: Piece) -> Option<Piece> {
-        if let Some(rest) = self.attendance.rest_of_dropped_line(&mut piece) {
-            self.drop_piece(&rest);
-            self.store.iter().for_each(|store| self.attendance.acknowledge(store));
-        }
-        Some(piece).filter(|piece| !piece.text.is_empty())
-    }
-
-    fn drop_piece(&mut self, piece: &Piece) {
-        let Some(store) = &mut self.store else { return };
-        let (lines, bytes) =
-            (memchr::memchr_iter(b'\n', &piece.text).count() as u64, piece.text.len() as u64);
-        store.note_gap(Gap { cause: GapCause::DiskFull, time: piece.arrival, lines, bytes });
-        self.attendance.skip(piece, store);
-        let mut counters = lock(&self.stream.counters);
-        counters.dropped_lines += lines;
-        counters.dropped_bytes += bytes;
     }
 }

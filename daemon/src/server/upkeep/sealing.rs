@@ -106,7 +106,7 @@ async fn reserve(size: u64, stream: &Stream, daemon: &Daemon) -> Result<Lease, S
         .into());
     }
     let mut lease =
-        std::pin::pin!(daemon.memory.codecs.lease(size + SEALING_BUFFERS, Purpose::SideJob));
+        std::pin::pin!(daemon.memory.codecs.lease(size + SEALING_BUFFERS, Purpose::Sealing));
     while !stream.sealing_cancelled.load(Relaxed) {
         if let Ok(mut lease) = tokio::time::timeout(CANCEL_CHECK_INTERVAL, &mut lease).await {
             lease.clear_the_way();

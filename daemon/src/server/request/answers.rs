@@ -1,0 +1,78 @@
+//! What a writer is told: acknowledgements, notices, and signs of life.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bitwell_client::wire::{self, Refusal, kind};
+use tokio::sync::watch;
+
+use crate::server::peer::Peer;
+use crate::server::stream::Receipt;
+
+/// While a writer waits, the last acknowledgement is repeated this often, so that it can tell a
+/// daemon that pushes back from one that is frozen.
+const HEARTBEAT: Duration = Duration::from_secs(1);
+
+/// A client that reads nothing costs one outbox, and is not held up.
+pub(super) struct Answers {
+    receipts: watch::Receiver<Receipt>,
+    /// How many bytes the writer is known to have sent.
+    owed: watch::Receiver<u64>,
+    acknowledged: u64,
+    notice: Option<Arc<str>>,
+}
+
+impl Answers {
+    pub fn new(receipts: watch::Receiver<Receipt>, owed: watch::Receiver<u64>) -> Self {
+        let acknowledged = receipts.borrow().stored;
+        Self { receipts, owed, acknowledged, notice: None }
+    }
+
+    /// If the client closes its socket, this goes on waiting: what it sent is still to be stored.
+    pub async fn send_until_refused(&mut self, peer: &Peer, outbox: &mut Vec<u8>) -> Refusal {
+        let mut receipts = self.receipts.clone();
+        let refused = async {
+            receipts.wait_for(|receipt| receipt.refusal.is_some()).await.ok()?.refusal.clone()
+        };
+        let refusal = tokio::select! {
+            biased;
+            Some(refusal) = self.send_news(peer, outbox) => Some(refusal),
+            refusal = refused => refusal,
+        };
+        refusal.unwrap_or_else(|| Refusal::busy("the daemon is stopping"))
+    }
+
+    async fn send_news(&mut self, peer: &Peer, outbox: &mut Vec<u8>) -> Option<Refusal> {
+        loop {
+            if let Some(refusal) = self.compose(outbox) {
+                return Some(refusal);
+            }
+            peer.send(outbox).await.ok()?;
+            let long_wait = async {
+                let _ = self.owed.wait_for(|&owed| owed > self.acknowledged).await;
+                tokio::time::sleep(HEARTBEAT).await;
+            };
+            tokio::select! {
+                biased;
+                changed = self.receipts.changed() => changed.ok()?,
+                () = long_wait => outbox.extend(wire::frame(kind::ACK, &self.acknowledged.to_le_bytes())),
+            }
+        }
+    }
+
+    /// Adds what is news to `outbox`, and returns the refusal if there is one.
+    pub fn compose(&mut self, outbox: &mut Vec<u8>) -> Option<Refusal> {
+        let receipt = self.receipts.borrow_and_update();
+        if let Some(notice) =
+            receipt.notice.as_ref().filter(|&notice| Some(notice) != self.notice.as_ref())
+        {
+            outbox.extend(wire::frame(kind::NOTICE, wire::plain_text(notice).as_bytes()));
+            self.notice = Some(Arc::clone(notice));
+        }
+        if receipt.stored > self.acknowledged {
+            outbox.extend(wire::frame(kind::ACK, &receipt.stored.to_le_bytes()));
+            self.acknowledged = receipt.stored;
+        }
+        receipt.refusal.clone()
+    }
+}
