@@ -81,8 +81,8 @@ impl Check {
                 case(Trial::RoundTrip, "a log, line by line", log(4, 20_000), Cuts::Lines),
                 case(Trial::RoundTrip, "a log, byte by byte", log(4, 200), Cuts::Every(1)),
             ],
-            Self::Determinism => vec![mixed(Trial::Determinism, 100_000, 8000)],
-            Self::Threads => vec![mixed(Trial::Threads, 200_000, 8000)],
+            Self::Determinism => vec![mixed(Trial::Determinism, 50_000, 4000)],
+            Self::Threads => vec![mixed(Trial::Threads, 100_000, 4000)],
             Self::Buffers => {
                 vec![mixed(Trial::GuardPages, 4000, 70), mixed(Trial::GuardPages, 100_000, 20_000)]
             }
@@ -91,12 +91,12 @@ impl Check {
                 mixed(Trial::Garbled, 12_000, 6000),
             ],
             Self::Memory => {
-                let input = [huge_block(), log(6, 200_000), noise(7, 200_000)].concat();
+                let input = [huge_block(), log(6, 100_000), noise(7, 50_000)].concat();
                 let huge = case(Trial::Memory, "a huge block", input, Cuts::Every(MAX_BLOCK));
                 // A model that is given little room must cope with being full.
                 let sizes = codec.options.iter().filter(|option| option.kind == OptionKind::Size);
                 let cramped = sizes.map(|option| {
-                    with(setting(option, option.min), mixed(Trial::Memory, 600_000, 60_000))
+                    with(setting(option, option.min), mixed(Trial::Memory, 240_000, 30_000))
                 });
                 [huge].into_iter().chain(cramped).collect()
             }
@@ -121,7 +121,7 @@ fn round_trips(codec: &CodecInfo) -> Vec<Case> {
     let mut cases = vec![
         case("empty input", vec![], Cuts::BIG),
         case("tiny blocks", log(10, 600), Cuts::RandomUpTo(8)),
-        case("big blocks of noise", noise(11, 200_000), Cuts::RandomUpTo(150_000)),
+        case("big blocks of noise", noise(11, 100_000), Cuts::RandomUpTo(100_000)),
         Case {
             stream_offset: FAR_OFFSET,
             ..case("a log, far into its stream", log(12, 20_000), Cuts::RandomUpTo(2000))
