@@ -11,6 +11,9 @@ use crate::plugin::worker::{Gauge, Usage};
 
 /// What the stack and the allocator may add. A worker allows more, so a codec that passes has room.
 const SLACK: u64 = 1 << 20;
+/// A report may be short by one part in this many too, since a kernel can round a big table up to
+/// huge pages. The declared bound gets no such allowance.
+const ROUNDING_SHARE: u64 = 16;
 /// How many pairs of handles are made and freed in search of a leak.
 const LIVES: usize = 12;
 /// The most that each of those codes.
@@ -89,7 +92,7 @@ impl<'a> Watch<'a> {
             Err(format!("it took {peak_text} of memory, and declared {bound_text}"))
         } else if reported > self.bound {
             Err(format!("it reports {reported_text} of memory, and declared {bound_text}"))
-        } else if held > reported.saturating_add(SLACK) {
+        } else if held > reported.saturating_add(SLACK + reported / ROUNDING_SHARE) {
             Err(format!("it holds {held_text} of memory, and reports {reported_text}"))
         } else {
             Ok(())
