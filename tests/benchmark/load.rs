@@ -205,7 +205,8 @@ fn no_descriptors(bench: &Bench, report: &mut Report) -> Result<()> {
     }
     let waiting = (0..100).map(|_| UnixStream::connect(sandbox.socket()));
     let waiting: Vec<_> = waiting.collect::<Result<_, _>>()?;
-    let busy = gauges::cpu_use(&daemon, Duration::from_secs(bench.scaled(10) as u64))?;
+    // After five seconds, writers are told to come back later.
+    let busy = gauges::cpu_use(&daemon, Duration::from_millis(bench.scaled(4000) as u64))?;
     report.figure("with no descriptor left, and clients waiting", busy, Some(Goal::AtMost(5.0)));
     drop(waiting);
     limit_descriptors(&daemon, Rlimit { current: maximum, maximum })?;

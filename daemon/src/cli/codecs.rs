@@ -47,7 +47,7 @@ struct OptionEntry<'a> {
 
 impl Codecs {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
-        let registry = places.registry()?;
+        let registry = places.registry_by(Registry::load)?;
         let entries: Vec<_> = match &self.name {
             Some(name) => vec![Entry::of(registry.codec(name)?, &registry)],
             None => registry.codecs().map(|codec| Entry::of(codec, &registry)).collect(),

@@ -124,9 +124,14 @@ impl Places {
         self.data_dir.is_some()
     }
 
-    /// Loads the codecs, and prints a line for each library that is passed over.
+    /// Finds the codecs for a command that needs few of them.
     pub fn registry(&self) -> Result<Registry> {
-        let registry = Registry::load(&self.search()?);
+        self.registry_by(Registry::load_on_demand)
+    }
+
+    /// Loads the codecs, and prints a line for each library that is passed over.
+    pub fn registry_by(&self, load: fn(&Search) -> Registry) -> Result<Registry> {
+        let registry = load(&self.search()?);
         registry.warnings().iter().for_each(warn);
         Ok(registry)
     }

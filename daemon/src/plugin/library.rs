@@ -108,12 +108,10 @@ pub(super) const LINKED: [(&str, EntryFn); 7] = [
     ("zstd", bitwell_zstd::bitwell_plugin_zstd),
 ];
 
-/// The codecs that are linked into this program.
-pub(super) fn linked_codecs() -> impl Iterator<Item = NativeCodec> {
-    LINKED.into_iter().flat_map(|(family, entry)| {
-        // SAFETY: these entries come from the export macro, and are part of the program.
-        unsafe { descriptor::read(entry) }.unwrap_or_else(|cause| panic!("{family}: {cause}"))
-    })
+/// The codecs of one family that is linked into this program.
+pub(super) fn linked_codecs((family, entry): (&str, EntryFn)) -> Vec<NativeCodec> {
+    // SAFETY: these entries come from the export macro, and are part of the program.
+    unsafe { descriptor::read(entry) }.unwrap_or_else(|cause| panic!("{family}: {cause}"))
 }
 
 /// Opens a regular file that not every user can change or replace.

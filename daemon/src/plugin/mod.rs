@@ -5,6 +5,7 @@
 //! conformance suite.
 
 pub mod check;
+mod deferred;
 mod descriptor;
 mod engine;
 mod info;

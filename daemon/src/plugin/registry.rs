@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use bitwell_config::{Config, suggestion};
 
+use super::deferred::DeferredLibrary;
 use super::library::{self, LibraryCopy, LoadError};
 use super::worker::{ContainedCodec, Launcher};
 use super::{CodecInfo, Engine, NativeCodec, Spec, SpecError};
@@ -74,7 +75,7 @@ pub struct Codec {
 }
 
 impl Codec {
-    fn native(native: NativeCodec, library: Option<&Path>, trust: Trust) -> Self {
+    pub(super) fn native(native: NativeCodec, library: Option<&Path>, trust: Trust) -> Self {
         let library = library.map(Path::to_owned);
         Self { info: native.info.clone(), library, trust, engine: Box::new(native) }
     }
@@ -84,6 +85,8 @@ impl Codec {
 #[derive(Default)]
 pub struct Registry {
     codecs: BTreeMap<String, Arc<Codec>>,
+    /// `None` if every library is loaded at once.
+    deferred: Option<Vec<DeferredLibrary>>,
     folders: Vec<PathBuf>,
     warnings: Vec<String>,
 }
@@ -98,6 +101,16 @@ impl Registry {
 
     /// Searches for codecs. A library that cannot be used costs only a warning.
     pub fn load(search: &Search) -> Self {
+        Self::default().search(search)
+    }
+
+    /// The same for a short command: a bundled library is loaded when a spec first needs it, and
+    /// until then its codecs are listed as linked in.
+    pub fn load_on_demand(search: &Search) -> Self {
+        Self { deferred: Some(Vec::new()), ..Self::default() }.search(search)
+    }
+
+    fn search(mut self, search: &Search) -> Self {
         let program = std::fs::read_link(&search.program)
             .ok()
             .filter(|target| target.is_absolute())
@@ -106,24 +119,23 @@ impl Registry {
         let own = [beside.to_owned(), beside.parent().unwrap_or(beside).join("lib/bitwell")];
         let real_own: Vec<_> = own.iter().filter_map(|folder| folder.canonicalize().ok()).collect();
 
-        let mut registry = Self::default();
         let mut searched = HashSet::new();
         for folder in search.plugin_dirs.iter().chain(&own) {
-            registry.folders.push(folder.clone());
+            self.folders.push(folder.clone());
             match folder.canonicalize().and_then(|real| Ok((libraries_in(folder)?, real))) {
                 Ok((paths, real)) if searched.insert(real.clone()) => {
                     let is_own = real_own.contains(&real);
-                    paths.iter().for_each(|path| registry.add_library(path, is_own, search));
+                    paths.iter().for_each(|path| self.add_library(path, is_own, search));
                 }
                 Err(error) if !own.contains(folder) => {
                     let folder = folder.display();
-                    registry.warnings.push(format!("cannot search {folder} for codecs: {error}"));
+                    self.warnings.push(format!("cannot search {folder} for codecs: {error}"));
                 }
                 _ => {}
             }
         }
-        registry.add_linked();
-        registry
+        self.add_linked();
+        self
     }
 
     /// The codecs, by name.
@@ -138,7 +150,7 @@ impl Registry {
 
     /// The codec with this name.
     pub fn codec(&self, name: &str) -> Result<&Arc<Codec>, SpecError> {
-        self.codecs.get(&name.to_lowercase()).ok_or_else(|| {
+        self.find(&name.to_lowercase()).ok_or_else(|| {
             let help = suggestion(name, self.codecs.keys().map(String::as_str));
             SpecError(format!("unknown codec {name:?}; {help}"))
         })
@@ -154,7 +166,7 @@ impl Registry {
     /// Reads the spec and the format version in a run's header.
     pub fn stored_spec(&self, text: &str, version: u32) -> Result<Spec, SpecError> {
         let (name, options) = split(text);
-        let lack = match self.codecs.get(name) {
+        let lack = match self.find(name) {
             None => "is not installed".to_owned(),
             Some(codec) => match (codec.info.oldest_format_version, codec.info.format_version) {
                 (oldest, newest) if (oldest..=newest).contains(&version) => {
@@ -170,16 +182,48 @@ impl Registry {
         )))
     }
 
+    fn find(&self, name: &str) -> Option<&Arc<Codec>> {
+        let known = self.codecs.get(name);
+        let may_have = |library: &&DeferredLibrary| {
+            known.is_none_or(|codec| codec.library.is_none() && library.is_expected_to_have(name))
+        };
+        self.deferred
+            .iter()
+            .flatten()
+            .filter(may_have)
+            .find_map(|library| library.codec(name))
+            .or(known)
+    }
+
     fn add_library(&mut self, path: &Path, in_own_folder: bool, search: &Search) {
-        let is_family = library::LINKED.iter().any(|(name, _)| library::family(path) == Some(name));
-        match read_library(path, in_own_folder && is_family, search) {
+        let family = library::LINKED
+            .into_iter()
+            .find(|(name, _)| in_own_folder && library::family(path) == Some(name));
+        if let Some((deferred, family)) = self.deferred.as_mut().zip(family) {
+            let linked = library::linked_codecs(family);
+            deferred.push(DeferredLibrary::new(
+                path,
+                linked.iter().map(|codec| codec.info.name.clone()).collect(),
+            ));
+            // They hold the library's place in the order.
+            let unclaimed: Vec<_> = linked
+                .into_iter()
+                .filter(|codec| !self.codecs.contains_key(&codec.info.name))
+                .collect();
+            return unclaimed
+                .into_iter()
+                .for_each(|codec| self.add(Codec::native(codec, None, Trust::Bundled)));
+        }
+        match read_library(path, family.is_some(), search) {
             Ok(codecs) => codecs.into_iter().for_each(|codec| self.add(codec)),
             Err(error) => self.warnings.push(error.to_string()),
         }
     }
 
     fn add_linked(&mut self) {
-        library::linked_codecs()
+        library::LINKED
+            .into_iter()
+            .flat_map(library::linked_codecs)
             .for_each(|codec| self.add(Codec::native(codec, None, Trust::Bundled)));
     }
 

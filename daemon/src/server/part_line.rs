@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::memory::Level;
+use super::memory::{Level, size_class};
 
 /// How long, and up to what length, a line's start waits for its end.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
@@ -37,7 +37,7 @@ impl PartLine {
 
     /// Makes room for `len` more bytes in one step.
     pub fn expect(&mut self, len: usize) {
-        self.bytes.reserve(len);
+        self.bytes.reserve_exact(size_class(self.bytes.len() + len) - self.bytes.len());
     }
 
     pub fn push(&mut self, text: &[u8]) {

@@ -53,10 +53,19 @@ impl Peer {
 
     /// Reads what is there; `None` if nothing is. An empty result is the end, however it came.
     pub fn read_now<'a>(&self, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
-        match self.socket.try_read(buffer) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => None,
-            result => Some(&buffer[..result.unwrap_or(0)]),
-        }
+        let mut len = None;
+        let result = self.socket.try_io(Interest::READABLE, || {
+            let read = net::recv(&self.socket, &mut *buffer, RecvFlags::empty())?.0;
+            len = Some(read);
+            // A short read has emptied the socket, which spares the call that would say so.
+            if (1..buffer.len()).contains(&read) {
+                Err(ErrorKind::WouldBlock.into())
+            } else {
+                Ok(())
+            }
+        });
+        let has_failed = result.is_err_and(|error| error.kind() != ErrorKind::WouldBlock);
+        len.or(has_failed.then_some(0)).map(|len| &buffer[..len])
     }
 
     /// Fills `buffer`, and reads nothing beyond it. `None` is the end of the input.

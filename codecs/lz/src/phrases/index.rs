@@ -77,6 +77,10 @@ impl Index {
         let hash = self.extend(self.links[parent as usize].hash, byte);
         store(&mut self.links, code, Link { hash, next: NONE });
         *self.link_to(NONE, hash) = code;
+        // A decoder may add any number of phrases between two searches.
+        if self.slots.len() < self.keys.len() {
+            self.grow();
+        }
     }
 
     /// Drops all but the roots.

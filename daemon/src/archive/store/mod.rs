@@ -29,4 +29,4 @@ pub use piece::{Origin, Piece};
 pub use sealing::{Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
 pub use summary::Summary;
-pub use writer::{Policy, StoreError, StreamWriter, Tally};
+pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, Tally};

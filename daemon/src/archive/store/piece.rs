@@ -1,6 +1,7 @@
 //! Text on its way to a stream, and how it is gathered into blocks.
 
 use std::collections::VecDeque;
+use std::collections::vec_deque::Iter;
 
 use bytes::Bytes;
 
@@ -52,17 +53,22 @@ impl Piece {
 /// Bounds the marks and writer entries of one block.
 const MAX_PIECES: usize = Block::MAX_MARKS;
 
+/// A piece of this length ends its block. Framing is negligible by then, and if it is alone in the
+/// block, it need not be copied.
+const LARGE_PIECE: usize = 192 << 10;
+
 /// How many pieces, from `first` on, make the next block. It ends at the first line end at or
 /// after `room` bytes, for which a piece may be split in two.
 pub(super) fn gather(pieces: &mut VecDeque<Piece>, first: usize, room: u64) -> usize {
     let mut room = room.clamp(1, BLOCK_SIZE as u64) as usize;
     for index in first..pieces.len().min(first + MAX_PIECES) {
         let text = &pieces[index].text;
-        if text.len() < room {
+        if text.len() < room.min(LARGE_PIECE) {
             room -= text.len();
             continue;
         }
-        let line_end = memchr::memchr(b'\n', &text[room - 1..text.len() - 1]);
+        let line_end =
+            text.get(room - 1..text.len() - 1).and_then(|rest| memchr::memchr(b'\n', rest));
         if let Some(distance) = line_end {
             let head = pieces[index].split_to(room + distance);
             pieces.insert(index, head);
@@ -72,19 +78,25 @@ pub(super) fn gather(pieces: &mut VecDeque<Piece>, first: usize, room: u64) -> u
     (pieces.len() - first).min(MAX_PIECES)
 }
 
-/// Joins pieces into `text`, and returns the marks that give their times.
-pub(super) fn join<'a>(
-    pieces: impl Iterator<Item = &'a Piece>,
-    clock: Clock,
-    text: &mut Vec<u8>,
-) -> Vec<Mark> {
-    let mut marks: Vec<Mark> = Vec::new();
-    text.clear();
+/// The text of a block, which is joined in `buffer` if it has several pieces.
+pub(super) fn join<'a>(pieces: Iter<'a, Piece>, buffer: &'a mut Vec<u8>) -> &'a [u8] {
+    if let (1, Some(only)) = (pieces.len(), pieces.clone().next()) {
+        return &only.text;
+    }
+    buffer.clear();
+    buffer.reserve_exact(pieces.clone().map(|piece| piece.text.len()).sum());
+    pieces.for_each(|piece| buffer.extend_from_slice(&piece.text));
+    buffer
+}
+
+/// The marks that give a block's pieces their times.
+pub(super) fn marks(pieces: Iter<Piece>, clock: Clock) -> Vec<Mark> {
+    let (mut marks, mut position) = (Vec::<Mark>::new(), 0);
     for piece in pieces {
         if marks.last().is_none_or(|mark| !clock.arrivals(mark.time).contains(&piece.arrival)) {
-            marks.push(Mark { position: text.len(), time: clock.floor(piece.arrival) });
+            marks.push(Mark { position, time: clock.floor(piece.arrival) });
         }
-        text.extend_from_slice(&piece.text);
+        position += piece.text.len();
     }
     marks
 }

@@ -16,8 +16,8 @@ use crate::archive::format::{Clock, Composer, Gap, GapCause, Progress, Record, W
 use crate::archive::{Millis, RunEncoder};
 use crate::plugin::Spec;
 
-/// The most text in one commit, give or take a block.
-const COMMIT_SIZE: u64 = 4 << 20;
+/// The most text in one commit, give or take a block. With less, syncs slow a fast codec down.
+pub const COMMIT_SIZE: u64 = 8 << 20;
 /// How far past `rotate_size` a segment waits for a line to end.
 const LONGEST_WAIT_FOR_LINE_END: u64 = 16 << 20;
 
@@ -319,8 +319,9 @@ impl StreamWriter {
             };
             let count = piece::gather(pieces, taken, end - composer.progress.offset());
             let members = pieces.range(taken..taken + count);
-            let marks = piece::join(members.clone(), policy.clock, &mut text);
-            let mut block = encoder.encode(&text, &mut scratch)?;
+            let marks = piece::marks(members.clone(), policy.clock);
+            let mut block =
+                encoder.encode(piece::join(members.clone(), &mut text), &mut scratch)?;
             (block.marks, block.writers) = (marks, run.slots.attribute(members));
             composer.put(&Record::Block(block));
             taken += count;

@@ -97,7 +97,7 @@ fn decode(
     places: &Places,
     faults: &mut Faults,
 ) -> Result<Vec<u8>> {
-    let registry = Registry::load(&places.search()?);
+    let registry = Registry::load_on_demand(&places.search()?);
     let selection = Selection { offsets: start..u64::MAX, ..Selection::ALL };
     let (mut text, mut first_offset) = (Vec::new(), None);
     // The only error is that there is enough.

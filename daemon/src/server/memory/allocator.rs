@@ -2,10 +2,10 @@
 
 #![allow(unsafe_code)]
 
-/// Blocks from this size on are mapped one by one, and so leave no holes. It is above a block's
-/// buffers, which would otherwise be faulted in anew for every commit.
+/// Blocks from this size on are mapped one by one, and so leave no holes. It is above a
+/// piece's length, which would otherwise be faulted in anew for every read.
 #[cfg(target_env = "gnu")]
-const MAPPED_SIZE: i32 = 3 << 19;
+const MAPPED_SIZE: i32 = 384 << 10;
 
 /// By default glibc keeps up to eight heaps per core, each as large as it has ever been.
 pub fn tune_allocator() {
@@ -27,4 +27,10 @@ pub fn release_free_pages() {
     unsafe {
         libc::malloc_trim(0)
     };
+}
+
+/// The capacity for a buffer of `len` bytes of text: one of four sizes per doubling. With buffers
+/// of any size, a freed one is often just too small for the next, and the heap grows for ever.
+pub fn size_class(len: usize) -> usize {
+    len.next_multiple_of((len.next_power_of_two() / 8).max(1))
 }

@@ -7,15 +7,16 @@ use std::sync::Arc;
 
 use tokio::sync::Notify;
 
-use super::Level;
-use crate::archive::store::Piece;
+use super::{Level, size_class};
+use crate::archive::store::{COMMIT_SIZE, Piece};
 
 /// Two commits' worth: one being stored, and one being gathered.
-const MOST_PER_STREAM: u64 = 8 << 20;
+const MOST_PER_STREAM: u64 = 2 * COMMIT_SIZE;
 /// A stream may have this much however short memory is.
 const LEAST_PER_STREAM: u64 = 1 << 10;
-/// Large enough to make system calls rare, and small enough to stay in the cache.
-const LONGEST_READ: u64 = 256 << 10;
+/// Large enough to make system calls rare, and small enough to stay in the cache. With the start of
+/// a line from the last read, it still fits a buffer of 256 KiB.
+const LONGEST_READ: u64 = 252 << 10;
 /// What a piece takes beside its text.
 const PIECE_OVERHEAD: u64 = 160;
 
@@ -33,7 +34,7 @@ impl Backlog {
 
     /// The memory that a piece takes.
     pub fn cost(piece: &Piece) -> u64 {
-        piece.text.len() as u64 + PIECE_OVERHEAD
+        size_class(piece.text.len()) as u64 + PIECE_OVERHEAD
     }
 
     /// How much may be read for a stream that holds nothing.

@@ -10,12 +10,12 @@ mod pool;
 
 use std::sync::Arc;
 
-pub use allocator::tune_allocator;
+pub use allocator::{size_class, tune_allocator};
 pub use backlog::Backlog;
 pub use level::Level;
 pub use pool::{Lease, ModelKey, Pool, Purpose};
 
-/// The most that a commit's buffers take: its text, a payload, and its records.
+/// What a large commit's buffers take: its text, a payload, and its records.
 pub const COMMIT_BUFFERS: u64 = 12 << 20;
 /// What long work leaves free, so that a quiet stream under the default codec never waits for it.
 pub const HEADROOM: u64 = 33 << 20;

@@ -11,6 +11,7 @@ use super::attendance::Attendance;
 use super::codec_choice::CodecChoice;
 use super::handle::Message;
 use super::schedule::Schedule;
+use super::storing::LIGHT_COMMIT;
 use super::{Introduction, Order, Receipt, Stream};
 use crate::archive::Millis;
 use crate::archive::store::{Piece, StreamWriter};
@@ -210,7 +211,9 @@ impl Actor {
             self.publish_codec();
         }
         // A writer that resumes either has a segment already, or is about to be refused.
-        if confirmed == 0 && self.schedule.trouble.is_none() && !self.is_live() {
+        let needs_segment = confirmed == 0 && self.schedule.trouble.is_none() && !self.is_live();
+        // Nobody is refused for trouble that may be over, if it is cheap to find out.
+        if needs_segment || self.schedule.trouble.is_some() && self.pending_cost <= LIGHT_COMMIT {
             self.commit().await;
         }
         let trouble = self.schedule.trouble.as_ref();
@@ -266,7 +269,7 @@ impl Actor {
         if !self.pending.is_empty()
             || self.store.as_ref().is_some_and(StreamWriter::has_unrecorded_gap)
         {
-            self.commit().await;
+            self.commit_all().await;
         }
         self.suspend().await;
     }

@@ -14,7 +14,7 @@ use crate::archive::format::WriterId;
 use crate::archive::store::{Origin, Piece};
 use crate::plugin::Spec;
 use crate::server::daemon::Daemon;
-use crate::server::memory::Backlog;
+use crate::server::memory::{Backlog, size_class};
 use crate::server::{StreamStats, lock, upkeep};
 
 /// The channel needs no bound of its own: text is sent only when the backlog has room, and each
@@ -80,7 +80,7 @@ impl StreamHandle {
     /// Queues text, which the caller has read within [`Stream::room`].
     pub fn send(&self, mut text: Vec<u8>, origin: Option<Origin>) {
         if !text.is_empty() {
-            text.shrink_to_fit();
+            text.shrink_to(size_class(text.len()));
             let piece = Piece { origin, arrival: Millis::now(), text: text.into() };
             self.stream.backlog.add(Backlog::cost(&piece));
             self.post(Message::Text(piece, Instant::now()));

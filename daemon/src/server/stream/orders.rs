@@ -14,7 +14,7 @@ use crate::server::{blocking, lock};
 impl Actor {
     pub async fn rotate_on_order(&mut self) -> Result<Option<String>, Refusal> {
         if !self.pending.is_empty() {
-            self.commit().await;
+            self.commit_all().await;
         }
         self.schedule.want_rotation(Instant::now());
         if self.schedule.trouble.is_none() {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::actor::Actor;
 use super::attendance::Attendance;
 use crate::archive::format::Clock;
-use crate::archive::store::{Piece, Policy, StoreError, StreamWriter};
+use crate::archive::store::{COMMIT_SIZE, Piece, Policy, StoreError, StreamWriter};
 use crate::archive::{Millis, RunEncoder};
 use crate::server::memory::{Backlog, COMMIT_BUFFERS, HEADROOM, Purpose};
 use crate::server::{blocking, lock};
@@ -16,7 +16,7 @@ use crate::server::{blocking, lock};
 const LONGEST_MARK_SPAN: Duration = Duration::from_secs(1);
 
 /// A commit of no more than this is brief under any codec.
-const LIGHT_COMMIT: u64 = 32 << 10;
+pub(super) const LIGHT_COMMIT: u64 = 32 << 10;
 /// What reading a stream's files takes.
 const RECOVERY_BUFFERS: u64 = 4 << 20;
 
@@ -44,8 +44,24 @@ impl Actor {
         }
     }
 
-    /// Stores and acknowledges what is pending. If a codec fails, the next one is tried at once.
+    /// Stores and acknowledges all that is pending, unless there is trouble.
+    pub async fn commit_all(&mut self) {
+        self.commit().await;
+        while !self.pending.is_empty() && self.schedule.trouble.is_none() {
+            self.commit().await;
+        }
+    }
+
+    /// Stores and acknowledges a commit's worth, so that writers can refill that much while the
+    /// next is stored. If a codec fails, the next one is tried at once.
     pub async fn commit(&mut self) {
+        let mut len = 0;
+        let is_within = |piece: &&Piece| {
+            len += piece.text.len() as u64;
+            len <= COMMIT_SIZE
+        };
+        let count = self.pending.iter().take_while(is_within).count();
+        let later = self.pending.split_off(count.max(1).min(self.pending.len()));
         let mut result = loop {
             let spec = self.spec().clone();
             let memory = spec.memory_bound() + COMMIT_BUFFERS.min(3 * self.pending_cost);
@@ -71,6 +87,7 @@ impl Actor {
                 result => break result,
             }
         };
+        self.pending.extend(later);
         // Trouble that came with a rotation is over only when that works.
         if result.is_ok() && self.schedule.trouble.is_some() && self.is_rotation_due() {
             result = self.try_to_rotate().await;
