@@ -15,7 +15,7 @@ pub mod units;
 pub use error::{ConfigError, Located};
 pub use listener::{Framing, Listener, ListenerKind, TAG_PLACEHOLDER};
 pub use settings::{Config, SocketAccess};
-pub use stream::{DEFAULT_CODEC, OnFull, Rule, StreamSettings};
+pub use stream::{DEFAULT_CODEC, OnFull, RUN_SIZES, Rule, StreamSettings};
 pub use suggest::suggestion;
 
 /// Every key, by the table that it belongs in: the top level, stream settings, and listeners.

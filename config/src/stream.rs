@@ -12,6 +12,9 @@ use crate::units;
 /// The codec of a stream for which nobody chose one.
 pub const DEFAULT_CODEC: &str = "log";
 
+/// What `run_size` may be. A run ends at a line end past it, and must stay within the ABI's 1 GiB.
+pub const RUN_SIZES: std::ops::RangeInclusive<u64> = 1 << 10..=512 << 20;
+
 pub(crate) const KEYS: &[&str] = &[
     "codec",
     "seal_codec",
@@ -111,8 +114,7 @@ impl StreamSettings {
             "seal_codec" => self.seal_codec = entry.unless_off(Entry::located)?,
             "flush_interval" => self.flush_interval = entry.duration()?,
             "flush_size" => self.flush_size = entry.size(1..=4 << 20)?,
-            // A run ends at a line end past this size, and must stay within the ABI's 1 GiB.
-            "run_size" => self.run_size = entry.size(1 << 10..=512 << 20)?,
+            "run_size" => self.run_size = entry.size(RUN_SIZES)?,
             "fsync" => self.fsync = entry.choice(&[("true", true), ("false", false)])?,
             "on_full" => {
                 self.on_full = entry.choice(&[("block", OnFull::Block), ("drop", OnFull::Drop)])?;

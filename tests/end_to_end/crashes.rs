@@ -67,6 +67,7 @@ fn eight_writers_see_no_gap_and_no_repeat_across_kills() {
 fn pipe_gives_up_after_its_timeout_and_counts_what_is_unconfirmed() {
     let sandbox = Sandbox::new("[defaults]\nflush_interval = '10ms'");
     let daemon = sandbox.serve();
+    sandbox.pipe("app", "");
     let mut pipe = Outcome::spawn(&mut sandbox.command(&["pipe", "app", "--timeout", "200ms"]));
     let mut input = pipe.stdin.take().unwrap();
     input.write_all(b"stored\n").unwrap();
@@ -170,6 +171,7 @@ fn a_frozen_daemon_times_out_and_a_slow_one_does_not() {
     patient.send(kind::DATA, b"waiting\n");
     assert_eq!(patient.expect(kind::ACK), [0; 8], "a sign of life");
 
+    sandbox.pipe("frozen", "");
     let writer =
         sandbox.client().timeout(Duration::from_millis(100)).connect_waiting("frozen").unwrap();
     daemon.signal(rustix::process::Signal::STOP);

@@ -173,3 +173,17 @@ fn repair_leaves_a_file_alone_when_the_parity_is_not_enough() {
     assert!(sandbox.read("data/app/0000000001.bwl") == damaged);
     assert_eq!(sandbox.files("app").len(), 2);
 }
+
+#[test]
+fn joined_archives_are_neither_repaired_to_the_first_nor_said_to_have_lost_nothing() {
+    let sandbox = Sandbox::default();
+    let mut joined =
+        std::fs::read(crate::golden::golden("stream-v1/0000000001.bwl")).unwrap().repeat(2);
+    joined[100] ^= 1;
+    sandbox.write("joined.bwl", &joined);
+    sandbox.run(&["repair", "joined.bwl"]).fails_with("must be repaired apart");
+    assert!(sandbox.read("joined.bwl") == joined);
+    assert!(
+        sandbox.run(&["verify", "joined.bwl"]).stderr.contains("log bytes are lost from offset 0")
+    );
+}

@@ -35,7 +35,8 @@ fn the_exit_status_is_gzips_and_one_bad_file_does_not_stop_the_rest() {
     assert_eq!(status(&["decompress", "a"]), 2);
     assert_eq!(status(&["compress", "."]), 2);
     assert_eq!(status(&["compress", "-f", "-o", "a", "a"]), 1);
-    assert_eq!(status(&["compress", "-f", "-o", "a.bwl", "b"]), 0);
+    std::os::unix::fs::symlink("a.bwl", sandbox.path("link")).unwrap();
+    assert_eq!(status(&["compress", "-f", "-o", "link", "b"]), 0);
     assert_eq!(sandbox.run(&["decompress", "-c", "a.bwl", "b.bwl"]).text(), "second\nsecond\n");
     assert_eq!((sandbox.read("a"), sandbox.read("b")), (b"first\n".into(), b"second\n".into()));
 }

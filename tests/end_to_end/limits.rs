@@ -30,13 +30,12 @@ fn a_bad_frame_ends_its_connection_and_keeps_what_came_before() {
 
 #[test]
 fn a_bad_request_is_told_its_cause_in_plain_text() {
-    let sandbox = Sandbox::new("handshake_timeout = '100ms'");
+    let sandbox = Sandbox::default();
     let daemon = sandbox.serve();
     for (bytes, cause) in [
         (&b"GET / HTTP/1.1\r\n"[..], "framed protocol"),
         (b"BWL9", "version 9"),
         (b"BWL1W\xff\xff\0\0", "over the limit"),
-        (b"BW", "handshake_timeout"),
     ] {
         let mut client = RawClient::connect(&sandbox);
         client.socket.write_all(bytes).unwrap();
@@ -47,7 +46,7 @@ fn a_bad_request_is_told_its_cause_in_plain_text() {
         ("stream=a\x1b[31m", "not a stream name"),
         ("writer=1", "names no stream"),
         ("stream=a writer=x", "decimal number"),
-        ("stream=a codec=/tmp/evil.so", "unknown codec"),
+        ("stream=a codec=/opt/x.so", "unknown codec"),
         ("stream=a codec=\x1b[2J", "unknown codec"),
     ] {
         RawClient::requesting(&sandbox, kind::WRITE, fields).expect_error(cause);
@@ -181,4 +180,11 @@ fn a_refused_writer_leaves_no_stream_behind() {
         .expect_error("retired");
     eventually("it is forgotten", || sandbox.stats("ghost").is_null());
     assert!(!sandbox.path("data/ghost").exists());
+}
+
+#[test]
+fn a_client_that_states_no_request_is_sent_away() {
+    let sandbox = Sandbox::new("handshake_timeout = '100ms'");
+    let _daemon = sandbox.serve();
+    RawClient::connect(&sandbox).expect_error("handshake_timeout");
 }

@@ -43,6 +43,16 @@ fn the_operations_page_leads_to_a_shipped_stream() {
 }
 
 #[test]
+fn the_codec_pages_commands_make_archives() {
+    for page in ["docs/log-codec.md", "docs/cm-codec.md"] {
+        let sandbox = Sandbox::default();
+        sandbox.write("app.log", "a line\n");
+        Guide::run(&Guide::read(page).blocks("sh"), &sandbox).bytes();
+        assert_eq!(sandbox.run(&["cat", "app.log.bwl", "small.bwl"]).text(), "a line\na line\n");
+    }
+}
+
+#[test]
 fn the_config_reference_has_every_key_with_its_default() {
     let page = fs::read_to_string(repository().join("docs/config.md")).unwrap();
     let row = |key: &str| {

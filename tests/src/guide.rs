@@ -33,12 +33,6 @@ impl Guide {
         blocks
     }
 
-    /// Runs all of its `sh` blocks in one shell.
-    #[track_caller]
-    pub fn follow(&self, sandbox: &Sandbox) -> Outcome {
-        Self::run(&self.blocks("sh"), sandbox)
-    }
-
     /// Runs `blocks` in one shell, which stops at the first command that fails.
     #[track_caller]
     pub fn run(blocks: &[String], sandbox: &Sandbox) -> Outcome {

@@ -95,7 +95,7 @@ impl Connection {
                     }
                     ErrorKind::PermissionDenied | ErrorKind::NotADirectory => {
                         let cause = format!("cannot connect to {}: {error}", path.display());
-                        obstacle = Some(Error::Socket(cause));
+                        obstacle = Some(Error::Denied(cause));
                     }
                     _ => return Err(error.into()),
                 },

@@ -16,6 +16,9 @@ pub enum Error {
     /// The socket's path cannot be used.
     #[error("{0}")]
     Socket(String),
+    /// The socket is not open to this user. A daemon that is starting up may yet change that.
+    #[error("{0}")]
+    Denied(String),
     /// Nothing listens at any of these paths.
     #[error("no daemon is listening at {0}; start one with `bitwell serve`")]
     NoDaemon(String),

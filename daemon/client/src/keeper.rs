@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crate::backlog::Backlog;
@@ -36,6 +37,25 @@ impl Shared {
         self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Sends the backlog, and then lets writes use the connection.
+    fn resend(&self, connection: Arc<Connection>) {
+        let mut link = self.link();
+        let mut backlog = self.backlog();
+        if backlog.closed {
+            return connection.hang_up();
+        }
+        backlog.sent = backlog.end();
+        let missing = backlog.bytes.make_contiguous().to_vec();
+        let must_flush = backlog.awaited > backlog.confirmed;
+        drop(backlog);
+        // If sending fails, reading the answers finds out why.
+        let _ = missing.chunks(FRAME_SIZE).try_for_each(|data| connection.send(kind::DATA, data));
+        if must_flush {
+            let _ = connection.send(kind::FLUSH, &[]);
+        }
+        *link = Some(connection);
+    }
+
     pub fn wait_until(&self, done: impl Fn(&Backlog) -> bool) -> MutexGuard<'_, Backlog> {
         let waiting = |backlog: &mut Backlog| backlog.failure.is_none() && !done(backlog);
         self.changed.wait_while(self.backlog(), waiting).unwrap_or_else(PoisonError::into_inner)
@@ -47,11 +67,22 @@ pub(crate) struct Keeper {
     stream: StreamName,
     options: Options,
     identity: u64,
+    /// Sends what the daemon lacked, while this thread listens for its signs of life.
+    resender: Option<JoinHandle<()>>,
+    /// Since when bytes have waited with no word from a daemon.
+    unheard_since: Option<Instant>,
 }
 
 impl Keeper {
     pub fn new(shared: Arc<Shared>, stream: StreamName, options: Options) -> Result<Self, Error> {
-        Ok(Self { shared, stream, options, identity: new_identity()? })
+        Ok(Self {
+            shared,
+            stream,
+            options,
+            identity: new_identity()?,
+            resender: None,
+            unheard_since: None,
+        })
     }
 
     /// Serves the writer until it is closed, or refused for good.
@@ -60,9 +91,15 @@ impl Keeper {
             if let Some(connection) = connection.take() {
                 let cause = self.read_answers(&connection);
                 connection.hang_up();
+                self.resender.take().map(JoinHandle::join);
                 *self.shared.link() = None;
                 if !cause.is_temporary() {
                     return self.fail(cause);
+                }
+                // A daemon that ends whenever it gets these bytes is as good as absent.
+                if self.is_overdue() {
+                    self.fail(cause);
+                    std::thread::sleep(LONGEST_PAUSE);
                 }
             }
             // With nothing to deliver, the daemon may stay away for as long as it likes.
@@ -70,15 +107,20 @@ impl Keeper {
             {
                 return;
             }
+            self.unheard_since.get_or_insert_with(Instant::now);
             match self.connect_in_time() {
                 Ok(connected) => connection = Some(connected),
-                Err(cause) if cause.is_temporary() => {
+                Err(cause) if may_pass(&cause) => {
                     self.fail(cause);
                     std::thread::sleep(LONGEST_PAUSE);
                 }
                 Err(cause) => return self.fail(cause),
             }
         }
+    }
+
+    fn is_overdue(&self) -> bool {
+        self.unheard_since.is_some_and(|since| since.elapsed() > self.options.timeout)
     }
 
     fn fail(&self, cause: Error) {
@@ -93,7 +135,7 @@ impl Keeper {
         loop {
             match self.connect() {
                 Err(cause)
-                    if cause.is_temporary()
+                    if may_pass(&cause)
                         && started.elapsed() < self.options.timeout
                         && !self.shared.backlog().closed =>
                 {
@@ -119,21 +161,20 @@ impl Keeper {
         // Another daemon would not know this writer, so the search is over.
         self.options.sockets = vec![connection.path().to_owned()];
 
+        let connection = Arc::new(connection);
         let mut link = self.shared.link();
         let mut backlog = self.shared.backlog();
         backlog.confirm(ready.number("offset")?.unwrap_or(0))?;
-        (backlog.sent, backlog.failure) = (backlog.end(), None);
-        let missing = backlog.bytes.make_contiguous().to_vec();
-        let must_flush = backlog.awaited > backlog.confirmed;
-        drop(backlog);
+        backlog.failure = None;
         self.shared.changed.notify_all();
-
-        // If sending fails, reading the answers finds out why.
-        let _ = missing.chunks(FRAME_SIZE).try_for_each(|data| connection.send(kind::DATA, data));
-        if must_flush {
-            let _ = connection.send(kind::FLUSH, &[]);
+        if backlog.bytes.is_empty() && !backlog.closed {
+            (*link, self.unheard_since) = (Some(Arc::clone(&connection)), None);
+        } else {
+            let (shared, connection) = (Arc::clone(&self.shared), Arc::clone(&connection));
+            self.resender =
+                Some(std::thread::Builder::new().spawn(move || shared.resend(connection))?);
         }
-        Ok(Arc::clone(link.insert(Arc::new(connection))))
+        Ok(connection)
     }
 
     fn introduce(&self) -> Result<(Connection, Fields), Error> {
@@ -147,7 +188,7 @@ impl Keeper {
     }
 
     /// Returns why the connection ended.
-    fn read_answers(&self, connection: &Connection) -> Error {
+    fn read_answers(&mut self, connection: &Connection) -> Error {
         let step = self.options.timeout.max(LONGEST_SILENCE) / SILENCE_CHECKS;
         let mut silent_steps = 0;
         loop {
@@ -168,9 +209,10 @@ impl Keeper {
         }
     }
 
-    fn take_answer(&self, (kind, body): (u8, Vec<u8>)) -> Result<(), Error> {
+    fn take_answer(&mut self, (kind, body): (u8, Vec<u8>)) -> Result<(), Error> {
         match kind {
             kind::ACK => {
+                self.unheard_since = None;
                 let offset = body.first_chunk().ok_or(Garbled("a short ACK frame".into()))?;
                 self.shared.backlog().confirm(u64::from_le_bytes(*offset))?;
                 self.shared.changed.notify_all();
@@ -183,6 +225,11 @@ impl Keeper {
         }
         Ok(())
     }
+}
+
+/// Whether to keep trying to connect.
+fn may_pass(error: &Error) -> bool {
+    error.is_temporary() || matches!(error, Error::Denied(_))
 }
 
 fn new_identity() -> Result<u64, Error> {

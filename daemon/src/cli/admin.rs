@@ -8,9 +8,10 @@ use anyhow::{Context, Result};
 use bitwell_client::Connection;
 use bitwell_client::wire::{Fields, kind, plain_text};
 
+use super::faults::Faults;
 use super::output::warn;
 use super::places::Places;
-use super::source::{Faults, find_streams};
+use super::source::find_streams;
 use crate::archive::store::{DataDirLock, directory_id};
 
 /// How long the daemon may take to accept a request.

@@ -4,10 +4,12 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::decoding::Decoding;
+use super::faults::Faults;
 use super::moment::Period;
 use super::output::buffered_stdout;
 use super::places::Places;
-use super::source::{Decoding, Faults, Source};
+use super::source::Source;
 use crate::archive::Text;
 
 /// Print streams or archives

@@ -14,10 +14,12 @@ use grep_regex::{RegexMatcher, RegexMatcherBuilder};
 use grep_searcher::{Searcher, SearcherBuilder, Sink, sinks};
 use termcolor::{Ansi, NoColor, WriteColor};
 
+use super::decoding::Decoding;
+use super::faults::Faults;
 use super::moment::Period;
 use super::output::buffered_stdout;
 use super::places::Places;
-use super::source::{Decoding, Faults, Source};
+use super::source::Source;
 use crate::archive::Reading;
 
 /// The exit status after an error, as with grep.

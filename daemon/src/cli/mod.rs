@@ -5,6 +5,8 @@ mod analyze;
 mod cat;
 mod codecs;
 mod config;
+mod decoding;
+mod faults;
 mod filter;
 mod grep;
 mod ls;

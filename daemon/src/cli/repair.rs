@@ -7,10 +7,11 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
+use super::faults::Faults;
 use super::filter::Replacement;
 use super::output::print;
 use super::places::Places;
-use super::source::{Faults, Source, ending_of};
+use super::source::{Source, ending_of};
 use crate::archive::format::{Ending, Scanner};
 use crate::archive::parity;
 use crate::archive::store::FileKind;

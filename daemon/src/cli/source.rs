@@ -2,62 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 use bitwell_client::StreamName;
-use bitwell_config::{suggestion, units};
+use bitwell_config::suggestion;
 
-use super::output::{raw_stdin, warn};
+use super::faults::Faults;
+use super::output::raw_stdin;
 use super::places::Places;
 use crate::archive::format::{Ending, Scanner};
 use crate::archive::store::{FileKind, Folder, streams_in};
-use crate::archive::{DEFAULT_MEMORY_LIMIT, Event, Reading, Selection, Sourced, Text};
-use crate::plugin::Registry;
-
-/// Each thread holds a run and a codec, so more than this must be asked for.
-const MOST_THREADS_BY_DEFAULT: usize = 8;
-
-#[derive(clap::Args)]
-pub struct Threads {
-    /// How many runs to work on at once [default: one per core, up to 8]
-    #[arg(short = 'T', long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1024))]
-    threads: Option<u16>,
-}
-
-impl Threads {
-    /// Several threads hold results back, so work that is urgent gets one unless more are asked for.
-    pub fn count(&self, is_urgent: bool) -> usize {
-        match self.threads {
-            Some(count @ 1..) => count.into(),
-            _ if is_urgent => 1,
-            _ => std::thread::available_parallelism()
-                .map_or(1, usize::from)
-                .min(MOST_THREADS_BY_DEFAULT),
-        }
-    }
-}
-
-/// The flags of every command that decodes.
-#[derive(clap::Args)]
-pub struct Decoding {
-    #[command(flatten)]
-    pub threads: Threads,
-    /// Refuse a run whose codec may need more memory than this [default: 2GiB]
-    #[arg(long, value_name = "SIZE", value_parser = units::parse_size)]
-    memory_limit: Option<u64>,
-}
-
-impl Decoding {
-    /// How to read `selection`.
-    pub fn reading<'a>(&self, registry: &'a Registry, selection: Selection) -> Reading<'a> {
-        let threads = self.threads.count(false);
-        let memory_limit = self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT);
-        Reading { registry, selection, threads, memory_limit }
-    }
-}
+use crate::archive::{Reading, Sourced, Text};
 
 /// Something to read.
 pub enum Source {
@@ -184,36 +141,4 @@ pub fn find_streams(pattern: &str, places: &Places) -> Result<BTreeMap<StreamNam
         _ => "; `bitwell ls` lists them".to_owned(),
     };
     bail!("there is no stream `{name}` in {searched}{help}")
-}
-
-/// Reports what could not be read, and remembers that for the exit status.
-#[derive(Default)]
-pub struct Faults {
-    pub count: usize,
-}
-
-impl Faults {
-    pub fn report(&mut self, message: impl std::fmt::Display) {
-        warn(message);
-        self.count += 1;
-    }
-
-    /// Returns an event's text, and reports any other event. A recorded gap is no fault.
-    pub fn sift(&mut self, event: Event) -> Option<Text> {
-        match event {
-            Event::Text(text) => return Some(text),
-            Event::Gap(file, gap) => warn(format_args!("{}: {gap}", file.display())),
-            Event::Fault(fault) => self.report(fault),
-        }
-        None
-    }
-
-    /// Passes on a result's value, or reports its error as being about `subject`.
-    pub fn check<T>(&mut self, subject: &Path, result: io::Result<T>) -> Option<T> {
-        result.map_err(|error| self.report(format_args!("{}: {error}", subject.display()))).ok()
-    }
-
-    pub fn status(&self) -> ExitCode {
-        u8::from(self.count > 0).into()
-    }
 }

@@ -8,9 +8,10 @@ use anyhow::{Result, ensure};
 use bitwell_client::StreamName;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::faults::Faults;
 use super::output::{buffered_stdout, warn};
 use super::places::Places;
-use super::source::{Faults, Source, find_streams, is_glob};
+use super::source::{Source, find_streams, is_glob};
 use crate::archive::Reading;
 use crate::archive::store::{Follower, Place};
 

@@ -6,9 +6,11 @@ use std::process::ExitCode;
 
 use bitwell_config::units::rounded_size;
 
+use super::decoding::Decoding;
+use super::faults::Faults;
 use super::output::warn;
 use super::places::Places;
-use super::source::{Decoding, Faults, Source, all_streams};
+use super::source::{Source, all_streams};
 use crate::archive::Selection;
 
 /// Check streams or archives by decoding them; silent if all is well

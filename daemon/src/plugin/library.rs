@@ -127,6 +127,10 @@ fn open_protected(path: &Path) -> io::Result<(File, Metadata)> {
         Err(io::Error::other("any user can write to it; run chmod o-w on it"))
     } else if has(&folder, Mode::WOTH) && !has(&folder, Mode::SVTX) {
         Err(io::Error::other("any user can write to its folder; run chmod o-w on that"))
+    } else if has(&folder, Mode::WOTH)
+        && ![0, rustix::process::geteuid().as_raw()].contains(&stat.uid())
+    {
+        Err(io::Error::other("another user has put it in a folder that any user can write to"))
     } else {
         Ok((file, stat))
     }

@@ -65,7 +65,7 @@ fn odd_but_lawful_codecs_pass() {
 fn assert_found(fault: &str, check: &str, cause: &str) {
     let sandbox = sandbox_with("");
     install(&sandbox, fault);
-    let timeout = if fault.contains("hangs") { "1s" } else { "60s" };
+    let timeout = if fault.contains("hangs") { "3s" } else { "60s" };
     let library = "plugins/libfaulty.so";
     let outcome = sandbox.run(&["plugin", "check", library, "--only", check, "--timeout", timeout]);
     let report = report_of(&outcome);

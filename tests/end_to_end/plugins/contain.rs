@@ -26,7 +26,7 @@ fn lines_about_codecs(daemon: &Daemon) -> Vec<String> {
 
 #[track_caller]
 fn assert_contained(fault: &str, cause: &str) {
-    let timeout = if fault == "hangs" { "1s" } else { "60s" };
+    let timeout = if fault == "hangs" { "3s" } else { "60s" };
     let sandbox = sandbox_with(&format!("codec_timeout = '{timeout}'\n{RULES}"));
     install(&sandbox, fault);
     let daemon = sandbox.serve();

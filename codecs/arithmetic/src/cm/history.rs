@@ -40,7 +40,10 @@ impl History {
     }
 
     pub fn held(&self) -> usize {
-        WINDOW + self.position.min(self.mask) as usize
+        match WINDOW + self.position.min(self.mask) as usize {
+            written @ ..=HUGE_PAGE => written,
+            written => written.next_multiple_of(HUGE_PAGE).min(self.bytes.len()),
+        }
     }
 
     #[inline(always)]

@@ -180,6 +180,8 @@ impl<R: Read> Scanner<R> {
         let next_run = self.find_run()?;
         let seal = next_run.is_none().then(|| Seal::at_end_of(self.unread())).flatten();
         let resumed = next_run.or(seal.as_ref().map(|seal| seal.offsets.end));
+        // A run at offset zero may begin another archive, and so tells nothing of what this one held.
+        let known_end = resumed.filter(|_| next_run != Some(0));
         let is_unsupported = matches!(flaw, Flaw::Unsupported(_));
 
         if resumed.is_none() && self.ending == Ending::Live && !is_unsupported && !self.is_lost {
@@ -196,7 +198,7 @@ impl<R: Read> Scanner<R> {
             self.consume(self.unread().len());
             self.is_done = true;
         }
-        let loss = Loss::between(stopped, resumed);
+        let loss = Loss::between(stopped, known_end);
         match flaw {
             _ if self.is_lost => {}
             Flaw::Unsupported(what) => self.report(Cause::Unsupported(what), loss),
@@ -207,7 +209,7 @@ impl<R: Read> Scanner<R> {
                 self.report(Cause::NotAnArchive, Loss::Unknown);
             }
             _ if !self.progress.has_begun => {
-                let loss = resumed.map_or(Loss::Unknown, Loss::Before);
+                let loss = known_end.map_or(Loss::From(0), Loss::Before);
                 self.report(Cause::Damaged(start..self.position), loss);
             }
             _ => self.report(Cause::Damaged(start..self.position), loss),

@@ -16,6 +16,11 @@ pub enum RepairError {
     /// No part of a parity table was found.
     #[error("it has no parity to repair from (segments that were joined must be repaired apart)")]
     NoParity,
+    /// The parity covers only the start of the file.
+    #[error(
+        "it is longer than its parity covers; segments that were joined must be repaired apart"
+    )]
+    Joined,
     /// A group has lost more than its parity covers.
     #[error("{damaged} shards are damaged where the parity can restore {restorable}")]
     TooDamaged {
@@ -33,6 +38,10 @@ pub enum RepairError {
 /// a shard whose checksum is lost in both copies of the table may have been taken on trust.
 pub fn repair(damaged: &dyn DiskFile, restored: &dyn DiskFile) -> Result<(), RepairError> {
     let layout = find_layout(damaged)?.ok_or(RepairError::NoParity)?;
+    // Whatever follows the seal is not covered, and would be lost.
+    if damaged.size()? > layout.seal_position() + SEAL_LEN as u64 {
+        return Err(RepairError::Joined);
+    }
     let checksums = read_table(damaged, layout)?;
     let seal = read_or_zeros(damaged, layout.seal_position(), SEAL_LEN)?;
     for group in layout.groups() {

@@ -16,9 +16,9 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use bitwell_config::units::rounded_size;
 
+use super::faults::Faults;
 use super::output::{print_json, warn};
 use super::places::Places;
-use super::source::Faults;
 use crate::plugin::{Registry, Search};
 use advice::Advice;
 use entropy::Entropy;
@@ -26,7 +26,7 @@ use sample::Sample;
 use trial::{Failure, Trial};
 
 /// How long a third-party codec may take over one small block, before it counts as hung.
-const CODEC_TIMEOUT: Duration = Duration::from_secs(2);
+const CODEC_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Try every codec on a file or a stream, and recommend one
 #[derive(clap::Args)]

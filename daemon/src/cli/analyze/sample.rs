@@ -10,9 +10,10 @@ use bitwell_client::StreamName;
 use crate::archive::format::{MAGIC, Record, Scanner};
 use crate::archive::store::Folder;
 use crate::archive::{Reading, Selection, Sourced};
+use crate::cli::faults::Faults;
 use crate::cli::output::raw_stdin;
 use crate::cli::places::Places;
-use crate::cli::source::{Faults, Source, ending_of};
+use crate::cli::source::{Source, ending_of};
 use crate::plugin::Registry;
 
 /// Enough for adaptive codecs to settle, and little enough for the slowest to take a second.

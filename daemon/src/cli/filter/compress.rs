@@ -5,13 +5,13 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use bitwell_client::wire::{Fields, kind};
-use bitwell_config::{DEFAULT_CODEC, units};
+use bitwell_config::{DEFAULT_CODEC, RUN_SIZES, units};
 
 use super::files::{Direction, Files};
 use super::remote;
 use crate::archive::{Packing, pack};
+use crate::cli::decoding::Threads;
 use crate::cli::places::Places;
-use crate::cli::source::Threads;
 
 /// Compress files to FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]
@@ -39,8 +39,9 @@ pub struct Compress {
 }
 
 fn parse_run_size(text: &str) -> Result<u64, String> {
-    let size = Some(units::parse_size(text)?).filter(|size| (1 << 10..=512 << 20).contains(size));
-    size.ok_or_else(|| "it must be from 1KiB to 512MiB".to_owned())
+    let size = Some(units::parse_size(text)?).filter(|size| RUN_SIZES.contains(size));
+    let [least, most] = [*RUN_SIZES.start(), *RUN_SIZES.end()].map(units::exact_size);
+    size.ok_or_else(|| format!("it must be from {least} to {most}"))
 }
 
 impl Compress {

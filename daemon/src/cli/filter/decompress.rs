@@ -10,8 +10,10 @@ use super::files::{Direction, Files, Job};
 use super::remote;
 use crate::archive::format::Scanner;
 use crate::archive::{Event, Reading, Selection, Sourced};
+use crate::cli::decoding::Decoding;
+use crate::cli::faults::Faults;
 use crate::cli::places::Places;
-use crate::cli::source::{Decoding, Faults, ending_of};
+use crate::cli::source::ending_of;
 
 /// Restore files from FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]

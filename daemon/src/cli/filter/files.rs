@@ -127,6 +127,8 @@ impl Files {
             }
             _ => {}
         }
+        // A link that -o names is written through, not replaced.
+        let target = if is_in_place { target } else { target.canonicalize().unwrap_or(target) };
         let cannot_write = || format!("cannot write {}", target.display());
         let replacement = Replacement::of(&target).with_context(cannot_write)?;
         work(replacement.file())?;

@@ -37,11 +37,7 @@ impl Gauge {
 
     /// The usage without pages that the codec has freed and the allocator has kept.
     pub fn settled(&self) -> io::Result<Usage> {
-        #[cfg(target_env = "gnu")]
-        // SAFETY: it touches only memory that is free, under the allocator's lock.
-        unsafe {
-            libc::malloc_trim(0)
-        };
+        release_free_pages();
         self.usage()
     }
 
@@ -60,4 +56,13 @@ impl Gauge {
         let current = self.usage()?.mapped.saturating_add(room).min(maximum.unwrap_or(u64::MAX));
         Ok(setrlimit(Resource::As, Rlimit { current: Some(current), maximum })?)
     }
+}
+
+/// Returns the heap's holes to the kernel.
+pub fn release_free_pages() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it touches only memory that is free, under the allocator's lock.
+    unsafe {
+        libc::malloc_trim(0)
+    };
 }

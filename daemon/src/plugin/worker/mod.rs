@@ -11,6 +11,7 @@ mod process;
 
 pub use child::serve;
 pub use contained::ContainedCodec;
+pub(crate) use gauge::release_free_pages;
 pub(super) use gauge::{Gauge, Usage};
 pub use process::Launcher;
 pub(super) use process::Worker;

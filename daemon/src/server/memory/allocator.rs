@@ -20,15 +20,6 @@ pub fn tune_allocator() {
     }
 }
 
-/// Returns the heap's holes to the kernel.
-pub fn release_free_pages() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: it touches only memory that is free, under the allocator's lock.
-    unsafe {
-        libc::malloc_trim(0)
-    };
-}
-
 /// The capacity for a buffer of `len` bytes of text: one of four sizes per doubling. With buffers
 /// of any size, a freed one is often just too small for the next, and the heap grows for ever.
 pub fn size_class(len: usize) -> usize {

@@ -11,9 +11,9 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
 
-use super::allocator::release_free_pages;
 use super::{HEADROOM, Shares};
 use crate::archive::RunEncoder;
+use crate::plugin::worker::release_free_pages;
 use crate::server::lock;
 
 /// Waiting this long for running work to end is better than throwing models away.

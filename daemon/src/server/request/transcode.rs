@@ -101,7 +101,9 @@ fn with_blocking(
 }
 
 fn compress(socket: &UnixStream, packing: &Packing) -> Result<(), Refusal> {
-    let output = BufWriter::with_capacity(BUFFER_SIZE, DataFrames(socket));
+    // Whoever flushes by lines wants each block at once.
+    let capacity = if packing.flush_lines.is_some() { 0 } else { BUFFER_SIZE };
+    let output = BufWriter::with_capacity(capacity, DataFrames(socket));
     pack(Payload::new(socket), output, packing).map(drop).map_err(Refusal::refused)
 }
 

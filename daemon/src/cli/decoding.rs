@@ -1,0 +1,48 @@
+//! The flags of the commands that work on runs.
+
+use bitwell_config::units;
+
+use crate::archive::{DEFAULT_MEMORY_LIMIT, Reading, Selection};
+use crate::plugin::Registry;
+
+/// Each thread holds a run and a codec, so more than this must be asked for.
+const MOST_THREADS_BY_DEFAULT: usize = 8;
+
+#[derive(clap::Args)]
+pub struct Threads {
+    /// How many runs to work on at once [default: one per core, up to 8]
+    #[arg(short = 'T', long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1024))]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    /// Several threads hold results back, so work that is urgent gets one unless more are asked for.
+    pub fn count(&self, is_urgent: bool) -> usize {
+        match self.threads {
+            Some(count @ 1..) => count.into(),
+            _ if is_urgent => 1,
+            _ => std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(MOST_THREADS_BY_DEFAULT),
+        }
+    }
+}
+
+/// The flags of every command that decodes.
+#[derive(clap::Args)]
+pub struct Decoding {
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Refuse a run whose codec may need more memory than this [default: 2GiB]
+    #[arg(long, value_name = "SIZE", value_parser = units::parse_size)]
+    memory_limit: Option<u64>,
+}
+
+impl Decoding {
+    /// How to read `selection`.
+    pub fn reading<'a>(&self, registry: &'a Registry, selection: Selection) -> Reading<'a> {
+        let threads = self.threads.count(false);
+        let memory_limit = self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT);
+        Reading { registry, selection, threads, memory_limit }
+    }
+}
