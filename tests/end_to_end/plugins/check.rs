@@ -97,7 +97,7 @@ faults! {
     errs: "round-trips", "out of\\nluck";
     crashes: "round-trips", "it crashed (signal: 11 (SIGSEGV)";
     exits: "round-trips", "it crashed (exit status: 0)";
-    hangs: "round-trips", "it hung: no answer within 1s";
+    hangs: "round-trips", "it hung: no answer within 3s";
     garbles: "round-trips", "it gave wrong bytes";
     overstates_length: "round-trips", "bytes in a buffer of";
     decoder_crashes: "round-trips", "decode, block 3";

@@ -66,7 +66,7 @@ faults! {
     errs: "out of\\nluck";
     crashes: "it crashed (signal: 11 (SIGSEGV)";
     exits: "it crashed (exit status: 0)";
-    hangs: "it hung: no answer within 1s";
+    hangs: "it hung: no answer within 3s";
     hoards: "of memory, and declared 24 B";
     runs_away: "it crashed";
     garbles: "decodes to the wrong bytes";

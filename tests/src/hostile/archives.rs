@@ -81,7 +81,12 @@ pub fn parity(data: &[u8]) {
     let wounds = data.as_chunks().0;
     for &[low, high, len, byte] in wounds {
         let position = usize::from(u16::from_le_bytes([low, high])) % PROTECTED.len();
-        damaged.write_all_at(&vec![byte; usize::from(len) * 4], position as u64).unwrap();
+        damaged
+            .write_all_at(
+                &vec![byte; (usize::from(len) * 4).min(PROTECTED.len() - position)],
+                position as u64,
+            )
+            .unwrap();
     }
     let mut bytes = Vec::new();
     let is_repaired = parity::repair(&damaged, &restored).is_ok()

@@ -42,7 +42,7 @@ impl History {
     pub fn held(&self) -> usize {
         match WINDOW + self.position.min(self.mask) as usize {
             written @ ..=HUGE_PAGE => written,
-            written => written.next_multiple_of(HUGE_PAGE).min(self.bytes.len()),
+            written => written.next_multiple_of(HUGE_PAGE).min(WINDOW + self.mask as usize),
         }
     }
 
