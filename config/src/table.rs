@@ -25,6 +25,10 @@ impl<'a> Source<'a> {
             let text = self.text.lines().nth(line - 1).unwrap_or_default().trim_matches(' ');
             let text: String = text.chars().take(80).collect();
             let hint = match text.split_once('=') {
+                _ if text.contains('\u{a0}') => "; replace its no-break space with a plain one",
+                _ if text.contains(['“', '”', '‘', '’']) => {
+                    "; replace its curly quotes with straight ones"
+                }
                 Some((_, value)) if !value.contains(['"', '\'', '[']) => "; text needs \"quotes\"",
                 _ => "",
             };

@@ -68,6 +68,8 @@ fn an_error_gives_the_file_the_line_and_a_way_out() {
         let error = parse(text).unwrap_err();
         assert!(error.starts_with(&format!("/etc/b.toml:{expected}")), "{error}");
     }
+    assert!(parse("max_disk\u{a0}= 1").unwrap_err().contains("no-break space"));
+    assert!(parse("max_disk = “1G”").unwrap_err().contains("curly quotes"));
     assert!(parse("max_disk = 20GiB").unwrap_err().ends_with("text needs \"quotes\""));
 }
 
