@@ -14,6 +14,7 @@ mod report;
 mod score;
 mod targets;
 mod timing;
+mod worker;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -26,7 +27,8 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 4] = [codecs::SECTION, flush::SECTION, daemon::SECTION, load::SECTION];
+const SECTIONS: [Section; 5] =
+    [codecs::SECTION, flush::SECTION, daemon::SECTION, load::SECTION, worker::SECTION];
 
 /// Measures Bitwell on a directory of files, and prints Markdown tables.
 #[derive(Parser)]

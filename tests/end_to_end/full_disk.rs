@@ -139,3 +139,17 @@ fn a_rotation_that_fails_is_one_error_and_is_done_when_it_can_be() {
     eventually("it rotates", || sandbox.files("app").contains(&"0000000001.bwl".into()));
     assert_eq!(sandbox.stats("app")["errors"], 1);
 }
+
+#[test]
+fn a_backlog_of_several_commits_is_stored_once_there_is_space() {
+    let sandbox = Sandbox::new("[defaults]\ncodec = 'lzss'\nflush_interval = '1d'");
+    let daemon = sandbox.serve();
+    let (writer, text) = (sandbox.writer("app"), lines(0..1000).repeat(100));
+    limit_files(&daemon, Some(20_000));
+    writer.send(text.as_bytes()).unwrap();
+    eventually("all of it waits", || {
+        sandbox.stats("app")["backlog"].as_u64() >= Some(text.len() as u64)
+    });
+    limit_files(&daemon, None);
+    sandbox.await_text("app", text);
+}

@@ -163,12 +163,13 @@ fn the_package_works_where_it_is_unpacked_and_its_units_are_sound() {
         grep -q decompress usr/share/bash-completion/completions/bitwell
         sed -i "s|=/usr/bin/|=$PWD/usr/bin/|" lib/systemd/system/bitwell.service
         systemd-analyze verify lib/systemd/system/bitwell.s*
+        touch usr/bin/ld.so
         usr/bin/bitwell codecs log"#;
     let outcome = Outcome::of(
         sandbox.shell(script).env("TOP", repository()).env("BUILT", program().parent().unwrap()),
         b"",
     );
-    assert!(!outcome.stderr.contains("bitwell.s"), "{}", outcome.stderr);
+    assert!(!outcome.stderr.contains("bitwell"), "{}", outcome.stderr);
     assert!(outcome.text().contains(&format!(
         "bundled, from {}",
         sandbox.path("root/usr/lib/bitwell/libbitwell_log.so").display()

@@ -125,7 +125,17 @@ impl Registry {
             match folder.canonicalize().and_then(|real| Ok((libraries_in(folder)?, real))) {
                 Ok((paths, real)) if searched.insert(real.clone()) => {
                     let is_own = real_own.contains(&real);
-                    paths.iter().for_each(|path| self.add_library(path, is_own, search));
+                    // A folder of programs has other things that end in .so, such as /usr/bin/ld.so.
+                    let is_meant = |path: &&PathBuf| {
+                        folder != beside
+                            || path
+                                .file_name()
+                                .is_some_and(|name| name.as_encoded_bytes().starts_with(b"lib"))
+                    };
+                    paths
+                        .iter()
+                        .filter(is_meant)
+                        .for_each(|path| self.add_library(path, is_own, search));
                 }
                 Err(error) if !own.contains(folder) => {
                     let folder = folder.display();

@@ -200,6 +200,10 @@ impl Actor {
         if self.pending.is_empty() {
             self.schedule.emptied();
             self.pending.shrink_to(4);
+        } else if self.schedule.trouble.is_none() {
+            // What did not fit this commit is as urgent as what did.
+            self.schedule.add_text(0, Instant::now());
+            self.schedule.ask_for_flush();
         }
     }
 }
