@@ -1,8 +1,8 @@
 //! `golomb`: streams of numbers, each predicted from those before it, with the error in a Golomb
 //! code.
 //!
-//! [`binary`] and [`decimal`] turn bytes into samples, and say what becomes of bytes that are none.
-//! [`model`] predicts each sample with a [`predictor`], and [`residual`] gives the bits of the error.
+//! `binary` and `decimal` turn bytes into samples, and say what becomes of bytes that are none.
+//! `model` predicts each sample with a `predictor`, and `residual` gives the bits of the error.
 
 mod binary;
 mod decimal;

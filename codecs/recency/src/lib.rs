@@ -1,7 +1,7 @@
 //! `recency`: the Elias-Willems code, which sends how recently each unit was last seen.
 //!
-//! The input is cut into [`unit`]s. The one seen last has rank 1, the next different one rank 2,
-//! and so on; [`list`] keeps them, and [`ranks`] finds a rank in logarithmic time. [`coder`] gives
+//! The input is cut into `unit`s. The one seen last has rank 1, the next different one rank 2,
+//! and so on; `list` keeps them, and `ranks` finds a rank in logarithmic time. `coder` gives
 //! the bit layout, with the escape that brings in a new unit.
 
 mod coder;
