@@ -25,7 +25,11 @@ pub use rules::{ConfigSource, Rules};
 pub use stats::{DaemonStats, StreamStats};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+use bitwell_client::wire::Refusal;
+
+use crate::archive::Millis;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -45,4 +49,14 @@ async fn reach(deadline: Option<Instant>) {
 /// writers resend to its successor.
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| std::process::abort())
+}
+
+/// How long to wait for a time of day. The wait is cut into hours, in case the clock is set meanwhile.
+fn wait_for_clock(time: Millis) -> Duration {
+    Millis::now().until(time).min(Duration::from_secs(3600))
+}
+
+/// The answer to whoever waits for a task that has ended.
+fn stopped() -> Refusal {
+    Refusal::busy("the daemon is stopping")
 }

@@ -5,11 +5,12 @@ use bitwell_client::wire::{self, Fields, Refusal, kind};
 use globset::Glob;
 use tokio::sync::oneshot;
 
+use super::notice_frame;
 use crate::archive::store::directory_id;
 use crate::server::admission::Guest;
 use crate::server::daemon::Daemon;
-use crate::server::lock;
 use crate::server::stream::Order;
+use crate::server::{lock, stopped};
 
 pub(super) async fn serve(
     kind: u8,
@@ -30,9 +31,7 @@ pub(super) async fn serve(
     }
     outbox.extend(Fields::default().frame(kind::READY));
     let _ = peer.send(outbox).await;
-    let mut notify = |notice: &str| {
-        outbox.extend(wire::frame(kind::NOTICE, wire::plain_text(notice).as_bytes()))
-    };
+    let mut notify = |notice: &str| outbox.extend(notice_frame(notice));
     match (kind, fields.get("stream")) {
         (kind::RELOAD, _) => reload(daemon).await?.iter().for_each(|warning| notify(warning)),
         (kind::ROTATE, pattern) => order(Order::Rotate, pattern, daemon, notify).await?,
@@ -51,7 +50,7 @@ pub(super) async fn serve(
 async fn reload(daemon: &Daemon) -> Result<Vec<String>, Refusal> {
     let (reply, answer) = oneshot::channel();
     let _ = daemon.reload_requests.send(reply);
-    let outcome = answer.await.map_err(|_| Refusal::busy("the daemon is stopping"))?;
+    let outcome = answer.await.map_err(|_| stopped())?;
     outcome.map_err(|cause| Refusal::refused(format!("the old config stays: {cause}")))
 }
 

@@ -6,7 +6,9 @@ use std::time::Duration;
 use bitwell_client::wire::{self, Refusal, kind};
 use tokio::sync::watch;
 
+use super::notice_frame;
 use crate::server::peer::Peer;
+use crate::server::stopped;
 use crate::server::stream::Receipt;
 
 /// While a writer waits, the last acknowledgement is repeated this often, so that it can tell a
@@ -39,7 +41,7 @@ impl Answers {
             Some(refusal) = self.send_news(peer, outbox) => Some(refusal),
             refusal = refused => refusal,
         };
-        refusal.unwrap_or_else(|| Refusal::busy("the daemon is stopping"))
+        refusal.unwrap_or_else(stopped)
     }
 
     async fn send_news(&mut self, peer: &Peer, outbox: &mut Vec<u8>) -> Option<Refusal> {
@@ -66,7 +68,7 @@ impl Answers {
         if let Some(notice) =
             receipt.notice.as_ref().filter(|&notice| Some(notice) != self.notice.as_ref())
         {
-            outbox.extend(wire::frame(kind::NOTICE, wire::plain_text(notice).as_bytes()));
+            outbox.extend(notice_frame(notice));
             self.notice = Some(Arc::clone(notice));
         }
         if receipt.stored > self.acknowledged {

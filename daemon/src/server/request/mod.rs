@@ -98,3 +98,8 @@ async fn client_spec(
         blocking(move || rules.registry.spec(&text)?.within(limit, "the daemon's `memory_limit`"));
     spec.await.map_err(Refusal::refused)
 }
+
+/// A `NOTICE` frame, with its text made safe to print.
+fn notice_frame(text: &str) -> Vec<u8> {
+    wire::frame(kind::NOTICE, wire::plain_text(text).as_bytes())
+}

@@ -13,7 +13,7 @@ use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
-use super::{Deframer, Part, client_spec};
+use super::{Deframer, Part, client_spec, notice_frame};
 use crate::archive::format::{Ending, Record, Scanner};
 use crate::archive::{Cause, Event, Fault, Loss, Packing, Reading, Sourced, pack};
 use crate::server::admission::Guest;
@@ -148,9 +148,7 @@ fn decompress(
             Event::Gap(_, gap) => Some(gap.to_string()),
             Event::Fault(fault) => last_fault.replace(format!("{}{}", fault.cause, fault.loss)),
         };
-        notice.map_or(Ok(()), |notice| {
-            { socket }.write_all(&wire::frame(kind::NOTICE, wire::plain_text(&notice).as_bytes()))
-        })
+        notice.map_or(Ok(()), |notice| { socket }.write_all(&notice_frame(&notice)))
     });
     read.and_then(|()| output.flush()).map_err(Refusal::refused)?;
     last_fault.map_or(Ok(()), |fault| Err(Refusal::refused(fault)))

@@ -14,8 +14,8 @@ use crate::archive::store::Origin;
 use crate::server::admission::Guest;
 use crate::server::part_line::PartLine;
 use crate::server::peer::{Peer, share_thread, with_scratch};
-use crate::server::reach;
 use crate::server::stream::{Introduction, Membership, Receipt};
+use crate::server::{reach, stopped};
 
 /// Leaves room to add lengths to an offset without overflow.
 const MAX_OFFSET: u64 = 1 << 62;
@@ -117,7 +117,7 @@ impl Intake {
             ending == Ok(Ending::Goodbye) && receipts.borrow().stored >= self.offset;
         self.membership.handle.stream.flush_wanted.notify_one();
         let stored = receipts.wait_for(|receipt| receipt.stored >= self.offset).await.map(drop);
-        stored.map_err(|_| Refusal::busy("the daemon is stopping"))?;
+        stored.map_err(|_| stopped())?;
         Ok(ending?)
     }
 

@@ -13,16 +13,12 @@ use super::handle::Message;
 use super::schedule::Schedule;
 use super::storing::LIGHT_COMMIT;
 use super::{Introduction, Order, Receipt, Stream};
-use crate::archive::Millis;
 use crate::archive::store::{Piece, StreamWriter};
 use crate::plugin::Spec;
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Backlog, ModelKey};
 use crate::server::rules::StreamRule;
-use crate::server::{Rules, blocking, lock};
-
-/// A wait for a time of day is cut into these, in case the clock is set meanwhile.
-const CLOCK_CHECK_INTERVAL: Duration = Duration::from_secs(3600);
+use crate::server::{Rules, blocking, lock, wait_for_clock};
 
 pub(super) struct Actor {
     pub stream: Arc<Stream>,
@@ -131,7 +127,7 @@ impl Actor {
     /// How long the live segment has left under `rotate_every`.
     fn time_to_rotation(&self) -> Option<Duration> {
         let end = self.store.as_ref()?.first_arrival()?.plus(self.rule().settings.rotate_every?);
-        Some(Millis::now().until(end).min(CLOCK_CHECK_INTERVAL))
+        Some(wait_for_clock(end))
     }
 
     fn next_deadline(&self) -> Option<Instant> {

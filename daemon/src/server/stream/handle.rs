@@ -15,7 +15,7 @@ use crate::archive::store::{Origin, Piece};
 use crate::plugin::Spec;
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Backlog, size_class};
-use crate::server::{StreamStats, lock, upkeep};
+use crate::server::{StreamStats, lock, stopped, upkeep};
 
 /// The channel needs no bound of its own: text is sent only when the backlog has room, and each
 /// of the others once per connection.
@@ -112,10 +112,6 @@ impl StreamHandle {
         // The task outlives every handle that is in use.
         let _ = self.inbox.send(message);
     }
-}
-
-fn stopped() -> Refusal {
-    Refusal::busy("the daemon is stopping")
 }
 
 /// A writer's place in a stream. Dropping it leaves.

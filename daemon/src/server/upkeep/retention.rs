@@ -12,13 +12,11 @@ use crate::archive::Millis;
 use crate::archive::store::FileKind;
 use crate::archive::store::retention::{Holding, Stored, plan};
 use crate::server::daemon::Daemon;
-use crate::server::{blocking, reach};
+use crate::server::{blocking, reach, wait_for_clock};
 
 /// The rest after a pass: at least this, and long enough that passes take a fiftieth of the time.
 const SHORTEST_REST: Duration = Duration::from_millis(100);
 const REST_FACTOR: u32 = 50;
-/// A wait for a time of day is cut into these, in case the clock is set meanwhile.
-const CLOCK_CHECK_INTERVAL: Duration = Duration::from_secs(3600);
 
 type Inventories = HashMap<StreamName, Vec<Stored>>;
 
@@ -33,7 +31,7 @@ pub async fn enforce_retention(daemon: Arc<Daemon>) {
             SHORTEST_REST.max(started.elapsed().min(Duration::from_secs(1)) * REST_FACTOR),
         )
         .await;
-        let wait = next_expiry.map(|expiry| Millis::now().until(expiry).min(CLOCK_CHECK_INTERVAL));
+        let wait = next_expiry.map(wait_for_clock);
         tokio::select! {
             () = daemon.upkeep.retention_due.notified() => {}
             _ = rule_changes.changed() => inventories.clear(),
