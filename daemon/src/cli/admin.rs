@@ -12,7 +12,7 @@ use super::faults::Faults;
 use super::output::warn;
 use super::places::Places;
 use super::source::find_streams;
-use crate::archive::store::{DataDirLock, directory_id};
+use bitwell_archive::store::{DataDirLock, directory_id};
 
 /// How long the daemon may take to accept a request.
 const PATIENCE: Duration = Duration::from_secs(30);

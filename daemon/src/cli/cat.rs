@@ -10,7 +10,7 @@ use super::moment::Period;
 use super::output::buffered_stdout;
 use super::places::Places;
 use super::source::Source;
-use crate::archive::Text;
+use bitwell_archive::Text;
 
 /// Print streams or archives
 #[derive(clap::Args)]

@@ -7,7 +7,7 @@ use bitwell_config::units::rounded_size;
 
 use super::output::{print, print_json};
 use super::places::Places;
-use crate::plugin::{Codec, OptionKind, Registry, Trust};
+use bitwell_host::{Codec, OptionKind, Registry, Trust};
 
 /// List the codecs, their options, and where each was loaded from
 #[derive(clap::Args)]

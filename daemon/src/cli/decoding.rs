@@ -2,8 +2,8 @@
 
 use bitwell_config::units;
 
-use crate::archive::{DEFAULT_MEMORY_LIMIT, Reading, Selection};
-use crate::plugin::Registry;
+use bitwell_archive::{DEFAULT_MEMORY_LIMIT, Reading, Selection};
+use bitwell_host::Registry;
 
 /// Each thread holds a run and a codec, so more than this must be asked for.
 const MOST_THREADS_BY_DEFAULT: usize = 8;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::output::warn;
-use crate::archive::{Event, Text};
+use bitwell_archive::{Event, Text};
 
 /// Reports what could not be read, and remembers that for the exit status.
 #[derive(Default)]

@@ -20,7 +20,7 @@ use super::moment::Period;
 use super::output::buffered_stdout;
 use super::places::Places;
 use super::source::Source;
-use crate::archive::Reading;
+use bitwell_archive::Reading;
 
 /// The exit status after an error, as with grep.
 pub const TROUBLE: u8 = 2;

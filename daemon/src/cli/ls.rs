@@ -53,7 +53,7 @@ impl Ls {
                 segments: summary.segments,
                 bytes_in: summary.text_len,
                 bytes_out: summary.stored_len,
-                ratio: crate::archive::ratio(summary.text_len, summary.stored_len),
+                ratio: bitwell_archive::ratio(summary.text_len, summary.stored_len),
                 first_arrival: summary.earliest.map(|time| time.to_string()),
                 last_arrival: summary.latest.map(|time| time.to_string()),
                 path: folder.path().to_string_lossy().into_owned().into(),

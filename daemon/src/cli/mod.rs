@@ -32,7 +32,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::plugin::worker;
+use bitwell_host::worker;
 use places::Places;
 
 const EXAMPLE: &str = "Example:

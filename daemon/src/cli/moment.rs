@@ -3,7 +3,7 @@
 use bitwell_config::units::parse_duration;
 use jiff::{Timestamp, Zoned, civil};
 
-use crate::archive::{Millis, Selection};
+use bitwell_archive::{Millis, Selection};
 
 #[derive(clap::Args)]
 pub struct Period {

@@ -11,8 +11,8 @@ use bitwell_client::sockets;
 use bitwell_config::Config;
 
 use super::output::warn;
-use crate::plugin::{Registry, Search};
 use crate::server::ConfigSource;
+use bitwell_host::{Registry, Search};
 
 const SYSTEM_CONFIG: &str = "/etc/bitwell/bitwell.toml";
 const SYSTEM_DATA_DIR: &str = "/var/log/bitwell";

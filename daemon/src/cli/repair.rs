@@ -12,9 +12,9 @@ use super::filter::Replacement;
 use super::output::print;
 use super::places::Places;
 use super::source::{Source, ending_of};
-use crate::archive::format::{Ending, Scanner};
-use crate::archive::parity;
-use crate::archive::store::FileKind;
+use bitwell_archive::format::{Ending, Scanner};
+use bitwell_archive::parity;
+use bitwell_archive::store::FileKind;
 
 /// Restore damaged sealed segments from their parity
 #[derive(clap::Args)]

@@ -12,9 +12,9 @@ use bitwell_config::suggestion;
 use super::faults::Faults;
 use super::output::raw_stdin;
 use super::places::Places;
-use crate::archive::format::{Ending, Scanner};
-use crate::archive::store::{FileKind, Folder, streams_in};
-use crate::archive::{Reading, Sourced, Text};
+use bitwell_archive::format::{Ending, Scanner};
+use bitwell_archive::store::{FileKind, Folder, streams_in};
+use bitwell_archive::{Reading, Sourced, Text};
 
 /// Something to read.
 pub enum Source {

@@ -12,8 +12,8 @@ use super::faults::Faults;
 use super::output::{buffered_stdout, warn};
 use super::places::Places;
 use super::source::{Source, find_streams, is_glob};
-use crate::archive::Reading;
-use crate::archive::store::{Follower, Place};
+use bitwell_archive::Reading;
+use bitwell_archive::store::{Follower, Place};
 
 /// How often a followed stream is looked at.
 const PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };

@@ -11,7 +11,7 @@ use super::faults::Faults;
 use super::output::warn;
 use super::places::Places;
 use super::source::{Source, all_streams};
-use crate::archive::Selection;
+use bitwell_archive::Selection;
 
 /// Check streams or archives by decoding them; silent if all is well
 #[derive(clap::Args)]

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use rustix::io::Errno;
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 
-use crate::archive::store::lock_file;
+use bitwell_archive::store::lock_file;
 
 /// Who may open a socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

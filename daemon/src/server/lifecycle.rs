@@ -21,7 +21,7 @@ use super::listener::Listeners;
 use super::metrics::MetricsServer;
 use super::systemd::{self, Inherited};
 use super::{ConfigSource, Rules, blocking, lock, memory, request, upkeep};
-use crate::archive::store::{DataDirLock, streams_in};
+use bitwell_archive::store::{DataDirLock, streams_in};
 
 /// The most commits at once. Memory sets a lower bound for all but the lightest codecs.
 const MAX_THREADS: usize = 128;

@@ -29,7 +29,7 @@ use std::time::{Duration, Instant};
 
 use bitwell_client::wire::Refusal;
 
-use crate::archive::Millis;
+use bitwell_archive::Millis;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

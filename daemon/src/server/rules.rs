@@ -13,8 +13,8 @@ use super::accounts::{Credentials, Guests, group_id};
 use super::endpoint::Ownership;
 use super::listener::Route;
 use super::memory::Shares;
-use crate::archive::store::Access;
-use crate::plugin::{Registry, Search, Spec};
+use bitwell_archive::store::Access;
+use bitwell_host::{Registry, Search, Spec};
 
 /// Where a daemon's rules come from.
 #[derive(Clone, Debug)]

@@ -99,7 +99,7 @@ mod tests {
 
     #[test]
     fn the_adaptive_cost_is_what_fcm_pays() {
-        let (text, registry) = (inputs::log(1, 50_000), crate::plugin::Registry::linked());
+        let (text, registry) = (inputs::log(1, 50_000), bitwell_host::Registry::linked());
         for Entropy { order, adaptive, .. } in by_order(&text) {
             let mut encoder =
                 registry.spec(&format!("fcm:order={order}")).unwrap().encoder(0).unwrap();

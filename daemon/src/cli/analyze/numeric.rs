@@ -7,7 +7,7 @@ use bitwell_codec_api::payload_room;
 
 use super::entropy::Entropy;
 use super::sample::ALIGNMENT;
-use crate::plugin::Registry;
+use bitwell_host::Registry;
 
 const PROBE_LEN: usize = 48 << 10;
 /// Fewer bytes would fit some reading by chance.

@@ -7,14 +7,14 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use bitwell_client::StreamName;
 
-use crate::archive::format::{MAGIC, Record, Scanner};
-use crate::archive::store::Folder;
-use crate::archive::{Reading, Selection, Sourced};
 use crate::cli::faults::Faults;
 use crate::cli::output::raw_stdin;
 use crate::cli::places::Places;
 use crate::cli::source::{Source, ending_of};
-use crate::plugin::Registry;
+use bitwell_archive::format::{MAGIC, Record, Scanner};
+use bitwell_archive::store::Folder;
+use bitwell_archive::{Reading, Selection, Sourced};
+use bitwell_host::Registry;
 
 /// Enough for adaptive codecs to settle, and little enough for the slowest to take a second.
 const SAMPLE_LEN: usize = 2 << 20;

@@ -8,9 +8,9 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use rustix::time::{ClockId, clock_gettime};
 
-use crate::archive::format::{Clock, Composer, Record, Seal};
-use crate::archive::{Event, Millis, Reading, RunEncoder};
-use crate::plugin::{Registry, Spec, Trust};
+use bitwell_archive::format::{Clock, Composer, Record, Seal};
+use bitwell_archive::{Event, Millis, Reading, RunEncoder};
+use bitwell_host::{Registry, Spec, Trust};
 
 const BLOCK_LEN: usize = 128 << 10;
 /// How long a codec gets for each way.

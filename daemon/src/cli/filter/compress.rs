@@ -9,9 +9,9 @@ use bitwell_config::{DEFAULT_CODEC, RUN_SIZES, units};
 
 use super::files::{Direction, Files};
 use super::remote;
-use crate::archive::{Packing, pack};
 use crate::cli::decoding::Threads;
 use crate::cli::places::Places;
+use bitwell_archive::{Packing, pack};
 
 /// Compress files to FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]

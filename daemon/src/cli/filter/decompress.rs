@@ -8,12 +8,12 @@ use bitwell_client::wire::{Fields, kind};
 
 use super::files::{Direction, Files, Job};
 use super::remote;
-use crate::archive::format::Scanner;
-use crate::archive::{Event, Reading, Selection, Sourced};
 use crate::cli::decoding::Decoding;
 use crate::cli::faults::Faults;
 use crate::cli::places::Places;
 use crate::cli::source::ending_of;
+use bitwell_archive::format::Scanner;
+use bitwell_archive::{Event, Reading, Selection, Sourced};
 
 /// Restore files from FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]

@@ -13,9 +13,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::quoted;
 use crate::cli::output::{print, print_table};
 use crate::cli::places::PROGRAM;
-use crate::plugin::CodecInfo;
 use crate::plugin::check::{Case, Check, Figures, Finding, MAX_INPUT, Suite};
-use crate::plugin::worker::Launcher;
+use bitwell_host::CodecInfo;
+use bitwell_host::worker::Launcher;
 
 /// Run the conformance suite on a codec library
 #[derive(clap::Args)]

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use super::quoted;
 use crate::cli::output::print;
-use crate::plugin::{Registry, check_name};
+use bitwell_host::{Registry, check_name};
 
 /// A file of `codec-api`, and where its copy goes.
 macro_rules! api_source {

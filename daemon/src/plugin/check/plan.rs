@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use bitwell_codec_api::MAX_BLOCK;
 use bitwell_testkit::inputs::{awkward, log, noise};
 
-use super::case::{Case, Cuts, Trial};
-use crate::plugin::{CodecInfo, OptionInfo, OptionKind, OptionValue};
+use bitwell_host::conformance::{Case, Cuts, Trial};
+use bitwell_host::{CodecInfo, OptionInfo, OptionKind, OptionValue};
 
 /// An offset that is odd and beyond 32 bits, as in a long-lived stream.
 const FAR_OFFSET: u64 = (5 << 32) + 12_345;

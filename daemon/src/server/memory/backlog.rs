@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 
 use super::{Level, size_class};
-use crate::archive::store::{COMMIT_SIZE, Piece};
+use bitwell_archive::store::{COMMIT_SIZE, Piece};
 
 /// Two commits' worth: one being stored, and one being gathered.
 const MOST_PER_STREAM: u64 = 2 * COMMIT_SIZE;

@@ -12,9 +12,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 use super::{HEADROOM, Shares};
-use crate::archive::RunEncoder;
-use crate::plugin::worker::release_free_pages;
 use crate::server::lock;
+use bitwell_archive::RunEncoder;
+use bitwell_host::worker::release_free_pages;
 
 /// Waiting this long for running work to end is better than throwing models away.
 const PATIENCE: Duration = Duration::from_millis(40);

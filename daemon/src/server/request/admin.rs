@@ -6,11 +6,11 @@ use globset::Glob;
 use tokio::sync::oneshot;
 
 use super::notice_frame;
-use crate::archive::store::directory_id;
 use crate::server::admission::Guest;
 use crate::server::daemon::Daemon;
 use crate::server::stream::Order;
 use crate::server::{lock, stopped};
+use bitwell_archive::store::directory_id;
 
 pub(super) async fn serve(
     kind: u8,

@@ -18,7 +18,7 @@ use super::admission::Guest;
 use super::daemon::Daemon;
 use super::peer::Peer;
 use super::{Rules, blocking};
-use crate::plugin::Spec;
+use bitwell_host::Spec;
 
 /// How long a client may leave our last frames unread.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(10);

@@ -14,11 +14,11 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::{Deframer, Part, client_spec, notice_frame};
-use crate::archive::format::{Ending, Record, Scanner};
-use crate::archive::{Cause, Event, Fault, Loss, Packing, Reading, Sourced, pack};
 use crate::server::admission::Guest;
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Lease, Purpose};
+use bitwell_archive::format::{Ending, Record, Scanner};
+use bitwell_archive::{Cause, Event, Fault, Loss, Packing, Reading, Sourced, pack};
 
 /// What a job takes beside its codec. Reading must allow for the largest records there can be.
 const PACKING_BUFFERS: u64 = 8 << 20;

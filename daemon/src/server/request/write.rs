@@ -9,13 +9,13 @@ use tokio::sync::watch;
 
 use super::answers::Answers;
 use super::{Deframer, Part, client_spec};
-use crate::archive::format::WriterId;
-use crate::archive::store::Origin;
 use crate::server::admission::Guest;
 use crate::server::part_line::PartLine;
 use crate::server::peer::{Peer, share_thread, with_scratch};
 use crate::server::stream::{Introduction, Membership, Receipt};
 use crate::server::{reach, stopped};
+use bitwell_archive::format::WriterId;
+use bitwell_archive::store::Origin;
 
 /// Leaves room to add lengths to an offset without overflow.
 const MAX_OFFSET: u64 = 1 << 62;

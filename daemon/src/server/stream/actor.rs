@@ -13,12 +13,12 @@ use super::handle::Message;
 use super::schedule::Schedule;
 use super::storing::LIGHT_COMMIT;
 use super::{Introduction, Order, Receipt, Stream};
-use crate::archive::store::{Piece, StreamWriter};
-use crate::plugin::Spec;
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Backlog, ModelKey};
 use crate::server::rules::StreamRule;
 use crate::server::{Rules, blocking, lock, wait_for_clock};
+use bitwell_archive::store::{Piece, StreamWriter};
+use bitwell_host::Spec;
 
 pub(super) struct Actor {
     pub stream: Arc<Stream>,

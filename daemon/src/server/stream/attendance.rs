@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use bitwell_client::wire::{Code, Refusal};
 use tokio::sync::watch;
 
-use crate::archive::Millis;
-use crate::archive::format::{Gap, GapCause, WriterId};
-use crate::archive::store::{Piece, StreamWriter};
+use bitwell_archive::Millis;
+use bitwell_archive::format::{Gap, GapCause, WriterId};
+use bitwell_archive::store::{Piece, StreamWriter};
 
 /// How long, and in what number, writers that left without a goodbye may resume.
 const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);

@@ -1,8 +1,8 @@
 //! Which codec a stream writes with.
 
-use crate::plugin::Spec;
 use crate::server::Rules;
 use crate::server::rules::StreamRule;
+use bitwell_host::Spec;
 
 #[derive(Default)]
 pub(super) struct CodecChoice {

@@ -9,13 +9,13 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use super::actor::Actor;
 use super::{Receipt, Stream};
-use crate::archive::Millis;
-use crate::archive::format::WriterId;
-use crate::archive::store::{Origin, Piece};
-use crate::plugin::Spec;
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Backlog, size_class};
 use crate::server::{StreamStats, lock, stopped, upkeep};
+use bitwell_archive::Millis;
+use bitwell_archive::format::WriterId;
+use bitwell_archive::store::{Origin, Piece};
+use bitwell_host::Spec;
 
 /// The channel needs no bound of its own: text is sent only when the backlog has room, and each
 /// of the others once per connection.
@@ -70,7 +70,7 @@ impl StreamHandle {
     pub fn stats(&self) -> StreamStats {
         let counters = lock(&self.stream.counters).clone();
         StreamStats {
-            ratio: crate::archive::ratio(counters.bytes_in, counters.bytes_out),
+            ratio: bitwell_archive::ratio(counters.bytes_in, counters.bytes_out),
             writers: self.writers() as u64,
             backlog: self.stream.backlog.used(),
             ..counters

@@ -9,10 +9,10 @@ use bitwell_client::wire::plain_text;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use crate::archive::store::Folder;
 use crate::server::daemon::Daemon;
 use crate::server::memory::Backlog;
 use crate::server::{StreamStats, lock};
+use bitwell_archive::store::Folder;
 
 pub struct Stream {
     pub name: StreamName,

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use super::actor::Actor;
 use super::attendance::Attendance;
-use crate::archive::format::Clock;
-use crate::archive::store::{COMMIT_SIZE, Piece, Policy, StoreError, StreamWriter};
-use crate::archive::{Millis, RunEncoder};
 use crate::server::memory::{Backlog, COMMIT_BUFFERS, HEADROOM, Purpose};
 use crate::server::{blocking, lock};
+use bitwell_archive::format::Clock;
+use bitwell_archive::store::{COMMIT_SIZE, Piece, Policy, StoreError, StreamWriter};
+use bitwell_archive::{Millis, RunEncoder};
 
 /// A live line's recorded time is at most this much, or one flush interval, before its arrival.
 const LONGEST_MARK_SPAN: Duration = Duration::from_secs(1);

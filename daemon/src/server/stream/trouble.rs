@@ -6,9 +6,9 @@ use bitwell_client::wire::Refusal;
 use bitwell_config::OnFull;
 
 use super::actor::Actor;
-use crate::archive::format::{Gap, GapCause};
-use crate::archive::store::{Piece, StoreError};
 use crate::server::lock;
+use bitwell_archive::format::{Gap, GapCause};
+use bitwell_archive::store::{Piece, StoreError};
 
 /// How long writers are left waiting on an error that is not a full disk.
 const PATIENCE_WITH_ERRORS: Duration = Duration::from_secs(5);

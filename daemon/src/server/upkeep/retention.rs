@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 
 use bitwell_client::StreamName;
 
-use crate::archive::Millis;
-use crate::archive::store::FileKind;
-use crate::archive::store::retention::{Holding, Stored, plan};
 use crate::server::daemon::Daemon;
 use crate::server::{blocking, reach, wait_for_clock};
+use bitwell_archive::Millis;
+use bitwell_archive::store::FileKind;
+use bitwell_archive::store::retention::{Holding, Stored, plan};
 
 /// The rest after a pass: at least this, and long enough that passes take a fiftieth of the time.
 const SHORTEST_REST: Duration = Duration::from_millis(100);

@@ -10,12 +10,12 @@ use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
 use super::Step;
-use crate::archive::Reading;
-use crate::archive::store::{FileKind, Sealing, SealingOutcome, Sequence, StoreError};
 use crate::server::daemon::Daemon;
 use crate::server::memory::{Lease, Purpose, SEALING_BUFFERS};
 use crate::server::stream::Stream;
 use crate::server::{blocking, lock};
+use bitwell_archive::Reading;
+use bitwell_archive::store::{FileKind, Sealing, SealingOutcome, Sequence, StoreError};
 
 const NICENESS: i32 = 10;
 /// How often a sealing that waits for memory looks whether it is still wanted.

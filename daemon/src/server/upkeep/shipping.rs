@@ -12,10 +12,10 @@ use jiff::Timestamp;
 use tokio::process::Command;
 
 use super::Step;
-use crate::archive::store::{FileKind, Folder, Sequence};
 use crate::server::daemon::Daemon;
 use crate::server::stream::Stream;
 use crate::server::{blocking, systemd};
+use bitwell_archive::store::{FileKind, Folder, Sequence};
 
 /// A command that runs longer is ended and tried again, so that it cannot hold its turn for ever.
 const LONGEST_RUN: Duration = Duration::from_secs(3600);
