@@ -1,31 +1,16 @@
 //! The command line. Each command has a module with its flags and a `run`.
 
-mod admin;
 mod analyze;
-mod cat;
 mod codecs;
-mod config;
-mod decoding;
+mod daemon;
 mod faults;
 mod filter;
-mod grep;
-mod ls;
 mod manual;
-mod moment;
-mod outlet;
 mod output;
-mod pipe;
 mod places;
 mod plugin;
-mod repair;
-mod run;
-mod serve;
-mod signals;
-mod source;
-mod stats;
-mod tail;
-mod verify;
-mod writing;
+mod read;
+mod write;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -33,7 +18,10 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use bitwell_host::worker;
+use daemon::{admin, config, serve, stats};
 use places::Places;
+use read::{cat, grep, ls, repair, tail, verify};
+use write::{pipe, run};
 
 const EXAMPLE: &str = "Example:
   bitwell serve &

@@ -10,7 +10,7 @@ use bitwell_client::StreamName;
 use crate::cli::faults::Faults;
 use crate::cli::output::raw_stdin;
 use crate::cli::places::Places;
-use crate::cli::source::{Source, ending_of};
+use crate::cli::read::source::{Source, ending_of};
 use bitwell_archive::format::{MAGIC, Record, Scanner};
 use bitwell_archive::store::Folder;
 use bitwell_archive::{Reading, Selection, Sourced};

@@ -9,8 +9,8 @@ use bitwell_config::{DEFAULT_CODEC, RUN_SIZES, units};
 
 use super::files::{Direction, Files};
 use super::remote;
-use crate::cli::decoding::Threads;
 use crate::cli::places::Places;
+use crate::cli::read::decoding::Threads;
 use bitwell_archive::{Packing, pack};
 
 /// Compress files to FILE.bwl, or standard input to standard output

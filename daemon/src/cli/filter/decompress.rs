@@ -8,10 +8,10 @@ use bitwell_client::wire::{Fields, kind};
 
 use super::files::{Direction, Files, Job};
 use super::remote;
-use crate::cli::decoding::Decoding;
 use crate::cli::faults::Faults;
 use crate::cli::places::Places;
-use crate::cli::source::ending_of;
+use crate::cli::read::decoding::Decoding;
+use crate::cli::read::source::ending_of;
 use bitwell_archive::format::Scanner;
 use bitwell_archive::{Event, Reading, Selection, Sourced};
 

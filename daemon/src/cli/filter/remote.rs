@@ -8,9 +8,9 @@ use bitwell_client::Connection;
 use bitwell_client::wire::{Fields, kind};
 
 use super::files::Job;
-use crate::cli::admin::{receive_answer, request};
+use crate::cli::daemon::admin::{receive_answer, request};
 use crate::cli::places::Places;
-use crate::cli::writing::READ_SIZE;
+use crate::cli::write::writing::READ_SIZE;
 
 pub fn convert(job: Job, places: &Places, kind: u8, fields: &Fields) -> Result<()> {
     let connection = Arc::new(request(places, kind, fields)?);

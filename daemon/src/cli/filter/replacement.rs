@@ -10,7 +10,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use tempfile::NamedTempFile;
 
-use crate::cli::signals::unless_ignored;
+use crate::cli::write::signals::unless_ignored;
 
 /// The latest draft, for a signal to delete.
 static DRAFT: Mutex<Option<PathBuf>> = Mutex::new(None);

@@ -8,8 +8,8 @@ use bitwell_client::Options;
 use bitwell_config::units::parse_duration;
 use rustix::event::{PollFd, PollFlags, poll};
 
-use super::output::{raw_stdout, warn};
-use super::places::Places;
+use crate::cli::output::{raw_stdout, warn};
+use crate::cli::places::Places;
 
 /// Large enough to make system calls rare, and small enough to stay in the cache.
 pub const READ_SIZE: usize = 256 << 10;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use bitwell_client::{Error, Writer};
 
-use super::output::warn;
-use super::places::Places;
 use super::writing::{Destination, Echo};
+use crate::cli::output::warn;
+use crate::cli::places::Places;
 
 pub struct Outlet {
     writer: Arc<Writer>,

@@ -6,8 +6,8 @@ use bitwell_client::wire::{Fields, kind};
 use bitwell_config::units::rounded_size;
 
 use super::admin::{receive_answer, request};
-use super::output::{print, print_table, ratio_cell};
-use super::places::Places;
+use crate::cli::output::{print, print_table, ratio_cell};
+use crate::cli::places::Places;
 use crate::server::{DaemonStats, StreamStats};
 
 /// Show the running daemon's counters, which start at zero with it

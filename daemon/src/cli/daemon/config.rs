@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::output::{print, warn};
-use super::places::Places;
+use crate::cli::output::{print, warn};
+use crate::cli::places::Places;
 
 /// Work with the config file
 #[derive(clap::Subcommand)]

@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use bitwell_config::units::rounded_size;
 
-use super::faults::Faults;
-use super::output::{print_json, print_table, ratio_cell};
-use super::places::Places;
 use super::source::{all_streams, find_streams};
+use crate::cli::faults::Faults;
+use crate::cli::output::{print_json, print_table, ratio_cell};
+use crate::cli::places::Places;
 
 /// List the streams on disk
 #[derive(clap::Args)]

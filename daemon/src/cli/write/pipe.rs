@@ -11,10 +11,10 @@ use bitwell_client::Writer;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::output::raw_stdin;
-use super::places::Places;
 use super::signals::unless_ignored;
 use super::writing::{Destination, Echo, GRACE, READ_SIZE, read_some};
+use crate::cli::output::raw_stdin;
+use crate::cli::places::Places;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 

@@ -15,11 +15,11 @@ use grep_searcher::{Searcher, SearcherBuilder, Sink, sinks};
 use termcolor::{Ansi, NoColor, WriteColor};
 
 use super::decoding::Decoding;
-use super::faults::Faults;
 use super::moment::Period;
-use super::output::buffered_stdout;
-use super::places::Places;
 use super::source::Source;
+use crate::cli::faults::Faults;
+use crate::cli::output::buffered_stdout;
+use crate::cli::places::Places;
 use bitwell_archive::Reading;
 
 /// The exit status after an error, as with grep.

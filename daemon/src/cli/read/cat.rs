@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::decoding::Decoding;
-use super::faults::Faults;
 use super::moment::Period;
-use super::output::buffered_stdout;
-use super::places::Places;
 use super::source::Source;
+use crate::cli::faults::Faults;
+use crate::cli::output::buffered_stdout;
+use crate::cli::places::Places;
 use bitwell_archive::Text;
 
 /// Print streams or archives

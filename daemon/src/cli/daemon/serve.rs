@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use tracing::Level;
 
-use super::places::Places;
+use crate::cli::places::Places;
 use crate::server::{self, Launch};
 
 /// Run the daemon

@@ -9,9 +9,9 @@ use anyhow::{Context, Result, bail};
 use bitwell_client::StreamName;
 use bitwell_config::suggestion;
 
-use super::faults::Faults;
-use super::output::raw_stdin;
-use super::places::Places;
+use crate::cli::faults::Faults;
+use crate::cli::output::raw_stdin;
+use crate::cli::places::Places;
 use bitwell_archive::format::{Ending, Scanner};
 use bitwell_archive::store::{FileKind, Folder, streams_in};
 use bitwell_archive::{Reading, Sourced, Text};

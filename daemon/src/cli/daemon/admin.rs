@@ -8,10 +8,10 @@ use anyhow::{Context, Result};
 use bitwell_client::Connection;
 use bitwell_client::wire::{Fields, kind, plain_text};
 
-use super::faults::Faults;
-use super::output::warn;
-use super::places::Places;
-use super::source::find_streams;
+use crate::cli::faults::Faults;
+use crate::cli::output::warn;
+use crate::cli::places::Places;
+use crate::cli::read::source::find_streams;
 use bitwell_archive::store::{DataDirLock, directory_id};
 
 /// How long the daemon may take to accept a request.

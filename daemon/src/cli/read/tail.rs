@@ -8,10 +8,10 @@ use anyhow::{Result, ensure};
 use bitwell_client::StreamName;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::faults::Faults;
-use super::output::{buffered_stdout, warn};
-use super::places::Places;
 use super::source::{Source, find_streams, is_glob};
+use crate::cli::faults::Faults;
+use crate::cli::output::{buffered_stdout, warn};
+use crate::cli::places::Places;
 use bitwell_archive::Reading;
 use bitwell_archive::store::{Follower, Place};
 

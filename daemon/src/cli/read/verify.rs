@@ -7,10 +7,10 @@ use std::process::ExitCode;
 use bitwell_config::units::rounded_size;
 
 use super::decoding::Decoding;
-use super::faults::Faults;
-use super::output::warn;
-use super::places::Places;
 use super::source::{Source, all_streams};
+use crate::cli::faults::Faults;
+use crate::cli::output::warn;
+use crate::cli::places::Places;
 use bitwell_archive::Selection;
 
 /// Check streams or archives by decoding them; silent if all is well

@@ -18,10 +18,10 @@ use signal_hook::iterator::exfiltrator::WithOrigin;
 use signal_hook::low_level::siginfo::Cause;
 
 use super::outlet::Outlet;
-use super::output::warn;
-use super::places::{PROGRAM, Places};
 use super::signals::unless_ignored;
 use super::writing::{Destination, GRACE, READ_SIZE, read_some};
+use crate::cli::output::warn;
+use crate::cli::places::{PROGRAM, Places};
 
 /// How often an idle command's outlet is checked for having lost the daemon.
 const WATCH_INTERVAL: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };

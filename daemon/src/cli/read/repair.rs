@@ -7,11 +7,11 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
-use super::faults::Faults;
-use super::filter::Replacement;
-use super::output::print;
-use super::places::Places;
 use super::source::{Source, ending_of};
+use crate::cli::faults::Faults;
+use crate::cli::filter::Replacement;
+use crate::cli::output::print;
+use crate::cli::places::Places;
 use bitwell_archive::format::{Ending, Scanner};
 use bitwell_archive::parity;
 use bitwell_archive::store::FileKind;

@@ -1,0 +1,6 @@
+//! The commands that run, configure and administer the daemon.
+
+pub mod admin;
+pub mod config;
+pub mod serve;
+pub mod stats;
