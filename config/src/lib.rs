@@ -7,6 +7,7 @@ mod encoding;
 mod error;
 mod listener;
 mod settings;
+mod shipping;
 mod stream;
 mod suggest;
 mod table;
@@ -15,6 +16,7 @@ pub mod units;
 pub use error::{ConfigError, Located};
 pub use listener::{Framing, Listener, ListenerKind, TAG_PLACEHOLDER};
 pub use settings::{Config, SocketAccess};
+pub use shipping::ShipFormat;
 pub use stream::{DEFAULT_CODEC, OnFull, RUN_SIZES, Rule, StreamSettings};
 pub use suggest::suggestion;
 

@@ -6,7 +6,8 @@ use crate::SocketAccess;
 use crate::error::{Fault, Located};
 use crate::table::Entry;
 
-pub(crate) const KEYS: &[&str] = &["path", "kind", "stream", "framing", "mode", "group"];
+pub(crate) const KEYS: &[&str] =
+    &["path", "kind", "stream", "framing", "mode", "group", "max_streams"];
 
 /// In a listener's `stream`, this stands for each message's syslog tag.
 pub const TAG_PLACEHOLDER: &str = "{tag}";
@@ -42,12 +43,14 @@ pub struct Listener {
     pub stream: Located<String>,
     /// Who may open its socket.
     pub access: SocketAccess,
+    /// How many streams it may create, if the file says.
+    pub max_streams: Option<usize>,
 }
 
 impl Listener {
     pub(crate) fn read(table: &Entry) -> Result<Self, Fault> {
         let (mut path, mut stream, mut kind, mut framing) = (None, None, None, None);
-        let mut access = SocketAccess::default();
+        let (mut access, mut max_streams) = (SocketAccess::default(), None);
         for entry in table.table()? {
             match entry.key {
                 "path" => path = Some(entry.located_path()?),
@@ -66,6 +69,7 @@ impl Listener {
                 }
                 "mode" => access.mode = Some(entry.mode()?),
                 "group" => access.group = Some(entry.located()?),
+                "max_streams" => max_streams = entry.unless_off(Entry::count)?,
                 _ => return Err(entry.unknown(KEYS)),
             }
         }
@@ -81,6 +85,7 @@ impl Listener {
             stream: stream.ok_or_else(|| table.fault("needs a `stream` to write to"))?,
             kind,
             access,
+            max_streams,
         })
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::error::{ConfigError, Fault, Located};
 use crate::table::{Entry, Source};
-use crate::{Listener, Rule, StreamSettings, encoding};
+use crate::{Listener, Rule, StreamSettings, encoding, shipping};
 
 pub(crate) const KEYS: &[&str] = &[
     "socket",
@@ -18,6 +18,7 @@ pub(crate) const KEYS: &[&str] = &[
     "max_disk",
     "memory_limit",
     "max_streams",
+    "max_streams_per_user",
     "max_connections",
     "max_connections_per_user",
     "handshake_timeout",
@@ -25,6 +26,8 @@ pub(crate) const KEYS: &[&str] = &[
     "trusted_codecs",
     "codec_timeout",
     "metrics_listen",
+    "host",
+    "instance_credentials",
 ];
 
 /// Far above any real config; it keeps a wrong path such as `/dev/zero` from filling memory.
@@ -62,6 +65,8 @@ pub struct Config {
     pub memory_limit: u64,
     /// How many streams there may be.
     pub max_streams: usize,
+    /// How many of them one user may create, if the file says.
+    pub max_streams_per_user: Option<usize>,
     /// How many connections there may be.
     pub max_connections: usize,
     /// How many connections one user may have.
@@ -76,6 +81,10 @@ pub struct Config {
     pub codec_timeout: Duration,
     /// Where Prometheus metrics are served.
     pub metrics_listen: Option<SocketAddr>,
+    /// This machine's name in a bucket, if it is not the kernel's host name.
+    pub host: Option<String>,
+    /// Whether shipping may ask the cloud's metadata service for keys.
+    pub instance_credentials: bool,
     /// The settings of streams that match no rule.
     pub defaults: StreamSettings,
     /// The `[[stream]]` rules, in order.
@@ -94,6 +103,7 @@ impl Default for Config {
             max_disk: None,
             memory_limit: 2 << 30,
             max_streams: 10_000,
+            max_streams_per_user: None,
             max_connections: 8192,
             max_connections_per_user: 4096,
             handshake_timeout: Duration::from_secs(5),
@@ -101,6 +111,8 @@ impl Default for Config {
             trusted_codecs: Vec::new(),
             codec_timeout: Duration::from_secs(10),
             metrics_listen: None,
+            host: None,
+            instance_credentials: false,
             defaults: StreamSettings::default(),
             rules: Vec::new(),
             listeners: Vec::new(),
@@ -160,6 +172,7 @@ impl Config {
             "max_disk" => self.max_disk = entry.unless_off(|entry| entry.size(1..=u64::MAX))?,
             "memory_limit" => self.memory_limit = entry.size(96 << 20..=1 << 40)?,
             "max_streams" => self.max_streams = entry.count()?,
+            "max_streams_per_user" => self.max_streams_per_user = entry.unless_off(Entry::count)?,
             "max_connections" => self.max_connections = entry.count()?,
             "max_connections_per_user" => self.max_connections_per_user = entry.count()?,
             "handshake_timeout" => self.handshake_timeout = entry.duration()?,
@@ -167,6 +180,8 @@ impl Config {
             "trusted_codecs" => self.trusted_codecs = entry.list(Entry::located)?,
             "codec_timeout" => self.codec_timeout = entry.duration()?,
             "metrics_listen" => self.metrics_listen = entry.unless_off(|e| e.parsed(address))?,
+            "host" => self.host = Some(entry.parsed(shipping::parse_host)?),
+            "instance_credentials" => self.instance_credentials = entry.boolean()?,
             "defaults" => entry.table()?.iter().try_for_each(|entry| self.defaults.set(entry))?,
             "stream" => self.rules = entry.tables(|table| Rule::read(table, &self.defaults))?,
             "listener" => self.listeners = entry.tables(Listener::read)?,

@@ -7,13 +7,16 @@ use globset::{Glob, GlobMatcher};
 
 use crate::error::{Fault, Located};
 use crate::table::Entry;
-use crate::units;
+use crate::{ShipFormat, shipping, units};
 
 /// The codec of a stream for which nobody chose one.
 pub const DEFAULT_CODEC: &str = "log";
 
 /// What `run_size` may be. A run ends at a line end past it, and must stay within the ABI's 1 GiB.
 pub const RUN_SIZES: std::ops::RangeInclusive<u64> = 1 << 10..=512 << 20;
+
+const TIME_PRECISIONS: std::ops::RangeInclusive<Duration> =
+    Duration::from_millis(1)..=Duration::from_secs(3600);
 
 pub(crate) const KEYS: &[&str] = &[
     "codec",
@@ -28,7 +31,12 @@ pub(crate) const KEYS: &[&str] = &[
     "keep_for",
     "keep_size",
     "parity",
+    "index",
+    "time_precision",
     "on_seal",
+    "on_seal_timeout",
+    "ship_to",
+    "ship_format",
     "allow_users",
     "allow_groups",
     "read_group",
@@ -72,8 +80,18 @@ pub struct StreamSettings {
     pub keep_size: Option<u64>,
     /// Parity for sealed segments, in hundredths of a percent. Zero means none.
     pub parity: u16,
+    /// Whether sealed segments get a search index.
+    pub index: bool,
+    /// How exactly sealed segments keep the times of their lines.
+    pub time_precision: Duration,
     /// The command that gets each sealed segment. Empty means none.
     pub on_seal: Vec<String>,
+    /// How long that command may take over one segment.
+    pub on_seal_timeout: Option<Duration>,
+    /// The `s3://` or `file://` URL under which sealed segments are uploaded. It holds no secret.
+    pub ship_to: Option<Located<String>>,
+    /// The form in which they are uploaded.
+    pub ship_format: ShipFormat,
     /// Users who may write. If neither this nor `allow_groups` is set, all who can connect may.
     pub allow_users: Option<Vec<Located<String>>>,
     /// Groups whose members may write.
@@ -98,7 +116,12 @@ impl Default for StreamSettings {
             keep_for: None,
             keep_size: None,
             parity: 0,
+            index: true,
+            time_precision: Duration::from_secs(1),
             on_seal: Vec::new(),
+            on_seal_timeout: Some(Duration::from_secs(3600)),
+            ship_to: None,
+            ship_format: ShipFormat::Bwl,
             allow_users: None,
             allow_groups: None,
             read_group: None,
@@ -115,7 +138,7 @@ impl StreamSettings {
             "flush_interval" => self.flush_interval = entry.duration()?,
             "flush_size" => self.flush_size = entry.size(1..=4 << 20)?,
             "run_size" => self.run_size = entry.size(RUN_SIZES)?,
-            "fsync" => self.fsync = entry.choice(&[("true", true), ("false", false)])?,
+            "fsync" => self.fsync = entry.boolean()?,
             "on_full" => {
                 self.on_full = entry.choice(&[("block", OnFull::Block), ("drop", OnFull::Drop)])?;
             }
@@ -128,6 +151,22 @@ impl StreamSettings {
                 self.parity = parity.unwrap_or(0);
             }
             "on_seal" => self.on_seal = entry.list(Entry::verbatim)?,
+            "on_seal_timeout" => self.on_seal_timeout = entry.unless_off(Entry::duration)?,
+            "index" => self.index = entry.boolean()?,
+            "time_precision" => {
+                self.time_precision = entry.duration()?;
+                if !TIME_PRECISIONS.contains(&self.time_precision) {
+                    return Err(entry.fault("must be from 1ms to 1h"));
+                }
+            }
+            "ship_to" => {
+                let url = entry.unless_off(|entry| entry.parsed(shipping::parse_url))?;
+                self.ship_to = url.map(|url| Located::at(entry.line(), url));
+            }
+            "ship_format" => {
+                self.ship_format =
+                    entry.choice(&[("bwl", ShipFormat::Bwl), ("zstd", ShipFormat::Zstd)])?;
+            }
             "allow_users" => self.allow_users = Some(entry.list(Entry::located)?),
             "allow_groups" => self.allow_groups = Some(entry.list(Entry::located)?),
             "read_group" => self.read_group = entry.unless_off(Entry::located)?,

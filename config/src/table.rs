@@ -62,7 +62,7 @@ pub(crate) struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    fn line(&self) -> usize {
+    pub fn line(&self) -> usize {
         self.source.line_of(self.start)
     }
 
@@ -131,6 +131,10 @@ impl<'a> Entry<'a> {
                 format!("unknown value {text:?}; {help}")
             })
         })
+    }
+
+    pub fn boolean(&self) -> Result<bool, Fault> {
+        self.choice(&[("true", true), ("false", false)])
     }
 
     pub fn size(&self, range: RangeInclusive<u64>) -> Result<u64, Fault> {

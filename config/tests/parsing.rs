@@ -53,7 +53,10 @@ fn every_way_of_saving_the_file_reads_the_same() {
 
 #[test]
 fn an_error_gives_the_file_the_line_and_a_way_out() {
-    let cases: [(&[u8], &str); 9] = [
+    let cases: [(&[u8], &str); 12] = [
+        (b"[defaults]\ntime_precision = '2h'", "2: `time_precision`: must be from 1ms to 1h"),
+        (b"[defaults]\nship_to = '/mnt/logs'", "2: `ship_to`: expected a URL such as"),
+        (b"host = '../web'", "1: `host`: \"../web\" is not a host name"),
         (b"\nsoket = 'x'", "2: unknown key `soket`; did you mean `socket`?"),
         (b"codec = 'log'", "1: unknown key `codec`; it belongs in [defaults] or [[stream]]"),
         (b"[defaults]\non_full = 'dorp'", "2: `on_full`: unknown value \"dorp\"; did you mean"),
