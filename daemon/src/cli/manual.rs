@@ -20,7 +20,7 @@ impl Completions {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut CommandLine::command(), "bitwell", &mut script);
-        std::io::stdout().write_all(&script)?;
+        super::output::stdout()?.write_all(&script)?;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -1,28 +1,74 @@
-//! Standard output and standard error. Nothing here panics if either is closed.
+//! Standard input, output and error. All of them are waited for if another program has left them
+//! non-blocking, and nothing here panics if one is closed.
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::fd::AsFd;
 
-/// Standard output without the line buffering, which would search every byte for newlines.
+use rustix::event::{PollFd, PollFlags, poll};
+
+/// Makes reads and writes wait. Clearing `O_NONBLOCK` instead would change it for every program
+/// that shares the descriptor.
+pub struct Blocking<F>(pub F);
+
+impl<F: AsFd> Blocking<F> {
+    fn retry<T>(
+        &mut self,
+        readiness: PollFlags,
+        mut attempt: impl FnMut(&mut F) -> io::Result<T>,
+    ) -> io::Result<T> {
+        loop {
+            match attempt(&mut self.0) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    _ = poll(&mut [PollFd::new(&self.0, readiness)], None)
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                result => return result,
+            }
+        }
+    }
+}
+
+impl<F: AsFd + Read> Read for Blocking<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |file| file.read(buffer))
+    }
+}
+
+impl<F: AsFd + Write> Write for Blocking<F> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |file| file.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.retry(PollFlags::OUT, Write::flush)
+    }
+}
+
+/// The file behind standard output, which has no line buffering. Write to it through [`Blocking`].
 pub fn raw_stdout() -> io::Result<File> {
     Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
 }
 
-/// Standard input without the buffering.
+/// The file behind standard input, which has no buffering. Read it through [`Blocking`].
 pub fn raw_stdin() -> io::Result<File> {
     Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
 }
 
+/// Standard output with no buffer.
+pub fn stdout() -> io::Result<Blocking<File>> {
+    raw_stdout().map(Blocking)
+}
+
 /// Standard output for bulk text. The caller flushes it.
-pub fn buffered_stdout() -> io::Result<BufWriter<File>> {
-    Ok(BufWriter::with_capacity(64 << 10, raw_stdout()?))
+pub fn buffered_stdout() -> io::Result<BufWriter<Blocking<File>>> {
+    Ok(BufWriter::with_capacity(64 << 10, stdout()?))
 }
 
 /// Prints a line on standard output.
 pub fn print(line: impl Display) -> io::Result<()> {
-    writeln!(io::stdout(), "{line}")
+    stdout()?.write_all(format!("{line}\n").as_bytes())
 }
 
 /// Prints a value as JSON.
@@ -32,7 +78,7 @@ pub fn print_json(value: &impl serde::Serialize) -> io::Result<()> {
 
 /// Prints a line on standard error.
 pub fn warn(message: impl Display) {
-    let _ = io::stderr().write_all(format!("bitwell: {message}\n").as_bytes());
+    let _ = Blocking(io::stderr()).write_all(format!("bitwell: {message}\n").as_bytes());
 }
 
 /// Prints rows in columns. A heading that starts with `>` aligns its column to the right.

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use bitwell_client::StreamName;
 
 use crate::cli::faults::Faults;
-use crate::cli::output::raw_stdin;
+use crate::cli::output::{Blocking, raw_stdin};
 use crate::cli::places::Places;
 use crate::cli::read::source::{Source, ending_of};
 use bitwell_archive::format::{MAGIC, Record, Scanner};
@@ -59,8 +59,9 @@ fn stream_for(file: &Path) -> String {
 }
 
 fn of_file(path: &Path, places: &Places, faults: &mut Faults) -> Result<Vec<u8>> {
-    let (file, mut start) = (if path == "-" { raw_stdin() } else { File::open(path) }?, Vec::new());
-    (&file).take(ENOUGH as u64).read_to_end(&mut start)?;
+    let file = if path == "-" { raw_stdin() } else { File::open(path) }?;
+    let (mut file, mut start) = (Blocking(file), Vec::new());
+    (&mut file).take(ENOUGH as u64).read_to_end(&mut start)?;
     if !start.starts_with(&MAGIC) {
         return Ok(start);
     }

@@ -36,7 +36,7 @@ pub fn receive_answer(connection: &Connection, mut output: impl Write) -> Result
 
 fn order(places: &Places, kind: u8, fields: &Fields) -> Result<ExitCode> {
     let connection = request(places, kind, fields)?;
-    receive_answer(&connection, std::io::stdout())?;
+    receive_answer(&connection, crate::cli::output::stdout()?)?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -8,7 +8,7 @@ use bitwell_client::Options;
 use bitwell_config::units::parse_duration;
 use rustix::event::{PollFd, PollFlags, poll};
 
-use crate::cli::output::{raw_stdout, warn};
+use crate::cli::output::{Blocking, raw_stdout, warn};
 use crate::cli::places::Places;
 
 /// Large enough to make system calls rare, and small enough to stay in the cache.
@@ -52,7 +52,7 @@ impl Echo {
     }
 
     pub fn write(&mut self, text: &[u8]) {
-        if let Some(Err(error)) = self.0.as_mut().map(|output| output.write_all(text)) {
+        if let Some(Err(error)) = self.0.as_mut().map(|output| Blocking(output).write_all(text)) {
             if error.kind() != ErrorKind::BrokenPipe {
                 warn(format_args!("standard output: {error}"));
             }
