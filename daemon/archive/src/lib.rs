@@ -2,26 +2,21 @@
 //!
 //! Nothing here knows a socket or tokio. `docs/container.md` gives the bytes.
 
-mod blocks;
+mod decode;
+mod encode;
 mod fault;
 pub mod format;
-mod lanes;
-mod pack;
+mod parallel;
 pub mod parity;
-mod run_decoder;
-mod run_encoder;
-mod selection;
 pub mod store;
 mod time;
-mod unpack;
 
+pub use decode::{DEFAULT_MEMORY_LIMIT, Event, FileItem, ReadOptions, Selection, Text};
+pub use encode::{PackError, PackOptions, RunEncoder, pack};
 pub use fault::{Cause, Fault, Loss};
-pub use pack::{PackError, Packing, pack};
-pub use run_decoder::{Event, Text};
-pub use run_encoder::RunEncoder;
-pub use selection::Selection;
 pub use time::Millis;
-pub use unpack::{DEFAULT_MEMORY_LIMIT, Reading, Sourced};
+#[doc(hidden)]
+pub use {FileItem as Sourced, PackOptions as Packing, ReadOptions as Reading};
 
 /// The size that blocks aim for. Framing is negligible at it, and a block still fits the cache.
 pub const BLOCK_SIZE: usize = 1 << 20;

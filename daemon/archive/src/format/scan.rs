@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::frame::{self, MAGIC, MAX_BODY, SEAL_LEN};
-use super::tail::{self, Tail};
+use super::torn_write::{self, Tail};
 use super::varint::Flaw;
 use super::{Progress, Record, Seal, parse};
 use crate::{Cause, Fault, Loss};
@@ -185,7 +185,7 @@ impl<R: Read> Scanner<R> {
         let is_unsupported = matches!(flaw, Flaw::Unsupported(_));
 
         if resumed.is_none() && self.ending == Ending::Live && !is_unsupported && !self.is_lost {
-            let tail = (self.position == start).then(|| tail::classify(self.unread(), start));
+            let tail = (self.position == start).then(|| torn_write::classify(self.unread(), start));
             if let Some(tail @ (Tail::Torn | Tail::Garbage)) = tail {
                 if tail == Tail::Garbage {
                     self.report(Cause::DamagedTail(start), Loss::From(stopped));

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::read::Continuity;
 use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
+use crate::decode::{RunDecoder, Selector};
 use crate::format::Scanner;
-use crate::lanes::Stage;
-use crate::run_decoder::RunDecoder;
-use crate::selection::Selector;
+use crate::parallel::Stage;
 use crate::{Cause, Event, Reading, Selection, Sourced};
 
 /// A place in a stream. The default is its start.
@@ -36,7 +35,7 @@ struct Pass<'a> {
     segment: OpenSegment,
     scanner: Scanner<FileReader>,
     selector: Selector,
-    decoder: RunDecoder<'a>,
+    decoder: RunDecoder<&'a bitwell_host::Registry>,
 }
 
 impl<'a> Follower<'a> {
@@ -145,7 +144,7 @@ impl<'a> Follower<'a> {
             scanner: segment.scanner(),
             segment,
             selector: Selector::new(selection.clone()),
-            decoder: RunDecoder::new(Reading { selection, ..self.reading.clone() }),
+            decoder: RunDecoder::new(self.reading.registry, selection, self.reading.memory_limit),
         }
     }
 }

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::{DiskFile, FileKind, OpenSegment, StoreError};
+use crate::encode::pack::RunWriter;
 use crate::format::{Block, Clock, Gap, Mark, Record};
-use crate::pack::RunWriter;
 use crate::{BLOCK_SIZE, Event, Millis, Reading, Sourced, Text};
 use bitwell_host::Spec;
 

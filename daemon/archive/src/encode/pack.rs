@@ -6,14 +6,15 @@ use std::num::NonZeroUsize;
 use bytes::Bytes;
 
 use super::blocks::Blocks;
-use super::format::{Clock, Composer, Mark, Progress, Record, Seal};
-use super::lanes::{self, Stage};
-use super::{Millis, RunEncoder};
+use super::run_encoder::RunEncoder;
+use crate::Millis;
+use crate::format::{Clock, Mark, Progress, Record, RecordWriter, Seal};
+use crate::parallel::{self, Stage};
 use bitwell_host::Spec;
 
 /// How to write an archive. The number of threads does not change its bytes.
 #[derive(Clone)]
-pub struct Packing {
+pub struct PackOptions {
     /// The codec.
     pub spec: Spec,
     /// The most input in a run.
@@ -24,7 +25,7 @@ pub struct Packing {
     pub threads: usize,
 }
 
-impl Packing {
+impl PackOptions {
     /// Big blocks and runs of the default size, on this thread.
     pub fn new(spec: Spec) -> Self {
         let run_size = bitwell_config::StreamSettings::default().run_size;
@@ -50,13 +51,13 @@ pub enum PackError {
 pub fn pack(
     input: impl Read + Send,
     mut output: impl Write,
-    packing: &Packing,
+    options: &PackOptions,
 ) -> Result<Seal, PackError> {
     let (mut end, mut run_start) = (0, 0);
-    let parts = Blocks::new(input, packing.flush_lines).map(|text| {
+    let parts = Blocks::new(input, options.flush_lines).map(|text| {
         let (text, offset) = (text?, end);
         end += text.len() as u64;
-        let starts_run = offset == 0 || end - run_start > packing.run_size;
+        let starts_run = offset == 0 || end - run_start > options.run_size;
         run_start = if starts_run { offset } else { run_start };
         Ok(Part { text, offset, starts_run })
     });
@@ -65,11 +66,11 @@ pub fn pack(
         archive_len += bytes.len() as u64;
         output.write_all(&bytes).map_err(PackError::Write)
     };
-    let new_stage = || RunWriter::new(&packing.spec, Clock::NONE, 0);
-    lanes::process(packing.threads, parts, new_stage, |bytes| write(bytes?))?;
+    let new_stage = || RunWriter::new(&options.spec, Clock::NONE, 0);
+    parallel::process(options.threads, parts, new_stage, |bytes| write(bytes?))?;
     if end == 0 {
-        let mut composer = Composer::default();
-        composer.begin_run(&packing.spec, Clock::NONE, Millis(0));
+        let mut composer = RecordWriter::default();
+        composer.begin_run(&options.spec, Clock::NONE, Millis(0));
         composer.end_run();
         write(composer.bytes)?;
     }
@@ -78,15 +79,15 @@ pub fn pack(
     Ok(seal)
 }
 
-pub(super) struct Part {
+pub(crate) struct Part {
     text: Bytes,
     offset: u64,
     starts_run: bool,
 }
 
 /// Turns text into runs of one codec, starting them as needed.
-pub(super) struct RunWriter<'a> {
-    pub composer: Composer,
+pub(crate) struct RunWriter<'a> {
+    pub composer: RecordWriter,
     spec: &'a Spec,
     clock: Clock,
     encoder: Option<RunEncoder>,
@@ -95,7 +96,7 @@ pub(super) struct RunWriter<'a> {
 
 impl<'a> RunWriter<'a> {
     pub fn new(spec: &'a Spec, clock: Clock, offset: u64) -> Self {
-        let composer = Composer::after(Progress::starting_at(offset));
+        let composer = RecordWriter::after(Progress::starting_at(offset));
         Self { composer, spec, clock, encoder: None, scratch: Vec::new() }
     }
 

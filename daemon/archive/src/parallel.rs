@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 
-use super::BLOCK_SIZE;
+use crate::BLOCK_SIZE;
 
 /// Items cross threads in batches of about this size, so that tiny blocks cost no wake-up each.
 const BATCH_SIZE: usize = BLOCK_SIZE / 2;
@@ -11,7 +11,7 @@ const BATCH_SIZE: usize = BLOCK_SIZE / 2;
 const QUEUED_BATCHES: usize = 68;
 
 /// Work that keeps state within a run, and none from one run to the next.
-pub(super) trait Stage {
+pub(crate) trait Stage {
     type In: Send;
     type Out: Send;
 
@@ -25,7 +25,7 @@ pub(super) trait Stage {
 
 /// Puts `items` through stages on `threads` threads, and gives the results to `consume` on this
 /// one. With one thread, each item's results are consumed before the next item is asked for.
-pub(super) fn process<S: Stage, E>(
+pub(crate) fn process<S: Stage, E>(
     threads: usize,
     items: impl Iterator<Item = S::In> + Send,
     new_stage: impl Fn() -> S + Sync,
@@ -45,22 +45,50 @@ pub(super) fn process<S: Stage, E>(
     }
     // When `consume` fails, the channels close one after another, and every thread ends.
     std::thread::scope(|scope| {
-        let (job_sender, jobs) = sync_channel(0);
         let (order_sender, order) = sync_channel(threads);
-        let jobs = Arc::new(Mutex::new(jobs));
-        for _ in 0..threads {
-            let (jobs, new_stage) = (Arc::clone(&jobs), &new_stage);
-            scope.spawn(move || work(&jobs, new_stage()));
-        }
-        scope.spawn(move || deal::<S>(items, &job_sender, &order_sender));
+        scope.spawn(|| run_workers(threads, items, &new_stage, order_sender));
         order.into_iter().flatten().flatten().try_for_each(consume)
     })
+}
+
+/// The same as an iterator that owns its threads. They end soon after it is dropped.
+#[expect(dead_code)]
+pub(crate) fn spawn<S: Stage<Out: 'static>>(
+    threads: usize,
+    items: impl Iterator<Item = S::In> + Send + 'static,
+    new_stage: impl Fn() -> S + Send + Sync + 'static,
+) -> impl Iterator<Item = S::Out> + Send + 'static {
+    let (order_sender, order) = sync_channel(threads);
+    let dispatcher =
+        std::thread::spawn(move || run_workers(threads, items, &new_stage, order_sender));
+    // A thread that panicked has closed its channel, which must not pass for the input's end.
+    let panic = std::iter::once_with(|| dispatcher.join())
+        .filter_map(|ending| ending.err().map(|panic| std::panic::resume_unwind(panic)));
+    order.into_iter().flatten().flatten().chain(panic)
+}
+
+fn run_workers<S: Stage>(
+    threads: usize,
+    items: impl Iterator<Item = S::In>,
+    new_stage: &(impl Fn() -> S + Sync),
+    order: SyncSender<Receiver<Vec<S::Out>>>,
+) {
+    std::thread::scope(|scope| {
+        let (job_sender, jobs) = sync_channel(0);
+        let jobs = Arc::new(Mutex::new(jobs));
+        for _ in 0..threads {
+            let jobs = Arc::clone(&jobs);
+            scope.spawn(move || work(&jobs, new_stage()));
+        }
+        drop(jobs);
+        dispatch::<S>(items, &job_sender, &order);
+    });
 }
 
 /// One run's input, and where its results go.
 type Job<S> = (Receiver<Vec<<S as Stage>::In>>, SyncSender<Vec<<S as Stage>::Out>>);
 
-fn deal<S: Stage>(
+fn dispatch<S: Stage>(
     items: impl Iterator<Item = S::In>,
     jobs: &SyncSender<Job<S>>,
     order: &SyncSender<Receiver<Vec<S::Out>>>,

@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 
 use bytes::{Bytes, BytesMut};
 
-use super::BLOCK_SIZE;
+use crate::BLOCK_SIZE;
 
 /// Small enough that the cleared buffer is still in the cache when it is read into.
 const READ_SIZE: usize = 128 << 10;

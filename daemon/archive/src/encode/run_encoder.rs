@@ -3,7 +3,7 @@
 use bitwell_codec_api::abi::NO_ROOM;
 use bitwell_codec_api::{Result, payload_room};
 
-use super::format::{self, Block};
+use crate::format::{self, Block};
 use bitwell_host::{BlockEncoder, Spec};
 
 /// Below this length a block that grew is still kept coded, if storing it raw would end the run:

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 
-use super::format::{Block, Clock, Record};
-use super::{Millis, Sourced};
+use super::event::FileItem;
+use crate::Millis;
+use crate::format::{Block, Clock, Record};
 
 /// The most that is held back of a run. Past this it is decoded, needed or not.
 const MAX_HELD: usize = 64 << 20;
@@ -50,13 +51,13 @@ impl Selection {
 }
 
 /// Holds a run's blocks back until one is wanted, since only then must they be decoded.
-pub(super) struct Selector {
+pub(crate) struct Selector {
     pub selection: Selection,
     /// What has been let through, for the owner to take.
-    pub passed: VecDeque<Sourced>,
+    pub passed: VecDeque<FileItem>,
     clock: Clock,
     offset: u64,
-    held: Vec<Sourced>,
+    held: Vec<FileItem>,
     held_size: usize,
 }
 
@@ -66,9 +67,9 @@ impl Selector {
         Self { selection, passed, clock: Clock::NONE, offset: 0, held, held_size: 0 }
     }
 
-    pub fn offer(&mut self, sourced: Sourced) {
+    pub fn offer(&mut self, found: FileItem) {
         let selection = &self.selection;
-        let is_wanted = match &sourced.item {
+        let is_wanted = match &found.item {
             Ok(Record::Run(header)) => {
                 (self.clock, self.offset) = (header.clock, header.offset);
                 self.held.clear();
@@ -85,15 +86,15 @@ impl Selector {
                 // A gap has no recorded end, so it goes by the time of the text around it too.
                 let is_in_time = selection.arrivals.contains(&gap.time) || self.held.is_empty();
                 if is_in_time && selection.offsets.contains(&self.offset) {
-                    self.passed.push_back(sourced);
+                    self.passed.push_back(found);
                 }
                 return;
             }
             Ok(Record::Writers(_) | Record::Seal(_)) => return,
-            Err(_) => return self.passed.push_back(sourced),
+            Err(_) => return self.passed.push_back(found),
         };
-        self.held_size += sourced.size();
-        self.held.push(sourced);
+        self.held_size += found.size();
+        self.held.push(found);
         if is_wanted {
             self.passed.extend(self.held.drain(..));
             self.held_size = 0;

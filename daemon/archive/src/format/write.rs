@@ -8,14 +8,14 @@ use bitwell_host::Spec;
 
 /// Appends records to a buffer, carrying on from some progress.
 #[derive(Default)]
-pub struct Composer {
+pub struct RecordWriter {
     /// The state after the last record.
     pub progress: Progress,
     /// The bytes, for the owner to take.
     pub bytes: Vec<u8>,
 }
 
-impl Composer {
+impl RecordWriter {
     /// Carries on after `progress`.
     pub fn after(progress: Progress) -> Self {
         Self { progress, bytes: Vec::new() }

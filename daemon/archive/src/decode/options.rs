@@ -1,44 +1,23 @@
-//! Reading archives: scan, select, decode.
+//! Decoding records into a callback, with codecs that the caller lends. The daemon works at this
+//! level; other programs use a [`Reader`](crate::Reader).
 
 use std::io::Read;
 use std::path::Path;
-use std::sync::Arc;
 
-use super::format::{Ending, Item, Record, Scanner};
-use super::run_decoder::RunDecoder;
-use super::selection::Selector;
-use super::{Event, Selection, lanes};
 use bitwell_host::Registry;
+
+use super::event::{Event, FileItem};
+use super::run_decoder::RunDecoder;
+use super::selection::{Selection, Selector};
+use crate::format::{Ending, Scanner};
+use crate::parallel;
 
 /// The most memory that a run's header may ask for, unless the reader allows more.
 pub const DEFAULT_MEMORY_LIMIT: u64 = 2 << 30;
 
-/// A record or a fault, and the file that it is from.
-pub struct Sourced {
-    /// The file.
-    pub file: Arc<Path>,
-    /// What was found in it.
-    pub item: Item,
-}
-
-impl Sourced {
-    /// The items of a scan.
-    pub fn all_of<R: Read>(scanner: Scanner<R>) -> impl Iterator<Item = Self> {
-        let file = Arc::clone(scanner.file());
-        scanner.map(move |item| Self { file: Arc::clone(&file), item })
-    }
-
-    /// About how much memory it takes.
-    pub(super) fn size(&self) -> usize {
-        let Ok(Record::Block(block)) = &self.item else { return size_of::<Self>() };
-        let writers = block.writers.as_deref().map_or(0, size_of_val);
-        size_of::<Self>() + block.payload.len() + size_of_val(&*block.marks) + writers
-    }
-}
-
-/// How to read.
+/// How to decode records.
 #[derive(Clone)]
-pub struct Reading<'a> {
+pub struct ReadOptions<'a> {
     /// The codecs.
     pub registry: &'a Registry,
     /// Which bytes are wanted.
@@ -49,7 +28,7 @@ pub struct Reading<'a> {
     pub memory_limit: u64,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> ReadOptions<'a> {
     /// Reads everything, on this thread.
     pub fn new(registry: &'a Registry) -> Self {
         Self { registry, selection: Selection::ALL, threads: 1, memory_limit: DEFAULT_MEMORY_LIMIT }
@@ -62,13 +41,13 @@ impl<'a> Reading<'a> {
         file: &Path,
         consume: impl FnMut(Event) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.items(Sourced::all_of(Scanner::new(input, file, Ending::Sealed)), consume)
+        self.items(FileItem::all_of(Scanner::new(input, file, Ending::Sealed)), consume)
     }
 
     /// Decodes what is wanted of `items`. Only an error from `consume` ends it early.
     pub fn items<E>(
         &self,
-        mut items: impl Iterator<Item = Sourced> + Send,
+        mut items: impl Iterator<Item = FileItem> + Send,
         consume: impl FnMut(Event) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut selector = Selector::new(self.selection.clone());
@@ -78,6 +57,8 @@ impl<'a> Reading<'a> {
             }
             selector.passed.pop_front()
         });
-        lanes::process(self.threads, selected, || RunDecoder::new(self.clone()), consume)
+        let new_decoder =
+            || RunDecoder::new(self.registry, self.selection.clone(), self.memory_limit);
+        parallel::process(self.threads, selected, new_decoder, consume)
     }
 }
