@@ -83,8 +83,8 @@ impl Binary {
         self.gather(model, head);
         let mut samples = rest.chunks_exact(self.kind.len);
         for bytes in &mut samples {
-            let (sample, forecast) = (self.kind.read(bytes), model.forecast());
-            residual::write(writer, Some(forecast.folded_error(sample)), forecast.m);
+            let (sample, prediction) = (self.kind.read(bytes), model.prediction());
+            residual::write(writer, Some(prediction.folded_error(sample)), prediction.m);
             model.learn(sample);
         }
         writer.put_bytes(samples.remainder());
@@ -102,10 +102,10 @@ impl Binary {
         self.gather(model, head);
         let mut samples = rest.chunks_exact_mut(self.kind.len);
         for bytes in &mut samples {
-            let forecast = model.forecast();
-            let error = residual::read(reader, forecast.m)
+            let prediction = model.prediction();
+            let error = residual::read(reader, prediction.m)
                 .ok_or_else(|| Error::corrupt("a sample is missing"))?;
-            let sample = self.kind.wrap(forecast.sample(error));
+            let sample = self.kind.wrap(prediction.sample(error));
             self.kind.write(sample, bytes);
             model.learn(sample);
         }

@@ -36,9 +36,9 @@ impl Decimal {
                     writer.put(line.is_none().into(), 1);
                 }
                 if self.after_coded_line || line.is_some() {
-                    let forecast = model.forecast();
-                    let error = line.map(|(_, sample, _)| forecast.folded_error(sample));
-                    residual::write(writer, error, forecast.m);
+                    let prediction = model.prediction();
+                    let error = line.map(|(_, sample, _)| prediction.folded_error(sample));
+                    residual::write(writer, error, prediction.m);
                 }
                 if let Some((numeral, sample, rest)) = line {
                     self.pass_coded(model, numeral, sample);
@@ -62,10 +62,10 @@ impl Decimal {
         while !text.is_empty() {
             let len = if self.plain_len == 0
                 && (self.after_coded_line || reader.get(1) == 0)
-                && let forecast = model.forecast()
-                && let Some(error) = residual::read(reader, forecast.m)
+                && let prediction = model.prediction()
+                && let Some(error) = residual::read(reader, prediction.m)
             {
-                let sample = forecast.sample(error);
+                let sample = prediction.sample(error);
                 let numeral = self.notation.numeral(sample);
                 self.pass_coded(model, numeral, sample);
                 let len = numeral.print(text);

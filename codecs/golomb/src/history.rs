@@ -10,13 +10,13 @@ const SCORE_MEMORY: u32 = 6;
 
 /// What every history is judged by.
 #[derive(Clone, Copy)]
-pub struct Rules {
+pub struct PredictorSet {
     pub predictor: Option<Predictor>,
     /// How many high bits of an `i64` the samples leave unused.
     pub spare_bits: u32,
 }
 
-impl Rules {
+impl PredictorSet {
     /// The error wraps at the sample's own width.
     #[inline(always)]
     pub fn folded_error(self, sample: i64, guess: i64) -> u64 {
@@ -35,7 +35,7 @@ pub struct History {
 
 impl History {
     #[inline(always)]
-    pub fn guess<const N: usize>(&self, rules: Rules, neighbours: &Neighbours) -> i64 {
+    pub fn guess<const N: usize>(&self, rules: PredictorSet, neighbours: &Neighbours) -> i64 {
         match rules.predictor {
             Some(predictor) => predictor.predict(neighbours),
             None => guesses::<N>(neighbours)[self.best % N],
@@ -46,7 +46,7 @@ impl History {
     #[inline(always)]
     pub fn learn<const N: usize>(
         &mut self,
-        rules: Rules,
+        rules: PredictorSet,
         neighbours: &Neighbours,
         sample: i64,
     ) -> i32 {

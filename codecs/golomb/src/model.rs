@@ -6,7 +6,7 @@
 //! follows its columns if that has worked better: a record's fields differ from each other, while a
 //! raster's pixels are like their neighbours.
 
-use crate::history::{History, Rules};
+use crate::history::{History, PredictorSet};
 use crate::options::Options;
 use crate::predictor::{Neighbours, Predictor};
 use crate::residual::unfold;
@@ -30,13 +30,13 @@ struct Column {
 
 /// What is expected of the next sample.
 #[derive(Clone, Copy)]
-pub struct Forecast {
-    rules: Rules,
+pub struct Prediction {
+    rules: PredictorSet,
     guess: i64,
     pub m: u64,
 }
 
-impl Forecast {
+impl Prediction {
     #[inline(always)]
     pub fn folded_error(self, sample: i64) -> u64 {
         self.rules.folded_error(sample, self.guess)
@@ -50,7 +50,7 @@ impl Forecast {
 }
 
 pub struct Model {
-    rules: Rules,
+    rules: PredictorSet,
     m: Option<u64>,
     channels: Vec<Channel>,
     channel: usize,
@@ -69,7 +69,7 @@ impl Model {
         let spare_bits = options.sample.map_or(0, |kind| kind.spare_bits());
         let row_len = options.width * options.channels;
         Self {
-            rules: Rules { predictor: options.predictor, spare_bits },
+            rules: PredictorSet { predictor: options.predictor, spare_bits },
             m: options.m,
             channels: vec![Channel::default(); options.channels],
             channel: (first_sample % options.channels as u64) as usize,
@@ -89,7 +89,7 @@ impl Model {
     }
 
     #[inline(always)]
-    pub fn forecast(&self) -> Forecast {
+    pub fn prediction(&self) -> Prediction {
         let Channel { neighbours, history, column_lead } = &self.channels[self.channel];
         let (guess, size) = if self.row_len == 0 {
             (history.guess::<POLYNOMIALS>(self.rules, neighbours), history.size)
@@ -98,7 +98,7 @@ impl Model {
                 if *column_lead > 0 { &self.columns[self.column].history } else { history };
             (history.guess::<FOR_ROWS>(self.rules, neighbours), history.size)
         };
-        Forecast { rules: self.rules, guess, m: self.m.unwrap_or(size.best_m()) }
+        Prediction { rules: self.rules, guess, m: self.m.unwrap_or(size.best_m()) }
     }
 
     /// Learns from the next sample, and moves past it.
@@ -177,7 +177,7 @@ mod tests {
         let mut model =
             Model::new(&Options::read(&settings::<Golomb>(options)).unwrap(), first_sample);
         let guess = |&sample: &i64| {
-            let guess = model.forecast().guess;
+            let guess = model.prediction().guess;
             model.learn(sample);
             guess
         };

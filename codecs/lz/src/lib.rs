@@ -6,7 +6,7 @@ mod lz77;
 mod lzss;
 mod matches;
 mod phrases;
-mod vector;
+mod simd;
 mod window;
 
 pub use lz77::Lz77;

@@ -1,6 +1,6 @@
 //! Measuring and copying matches. Both run into the slack that the window leaves after a piece.
 
-use crate::vector::{Compare, SPAN};
+use crate::simd::{Compare, SPAN};
 
 /// The `N` bytes from `at`.
 #[inline(always)]

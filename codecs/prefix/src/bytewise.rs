@@ -6,9 +6,9 @@
 use bitwell_codec_api::Result;
 use bitwell_coding::bits::{BitReader, BitWriter};
 
-use crate::codecs::Model;
-use crate::stretch;
-use crate::tally::Tally;
+use crate::escape;
+use crate::frequencies::Frequencies;
+use crate::model::Model;
 
 /// A code for strings of bytes.
 pub trait ByteCode: Send {
@@ -21,14 +21,14 @@ pub trait ByteCode: Send {
 }
 
 pub struct Bytewise<C> {
-    tally: Tally,
+    frequencies: Frequencies,
     code: C,
     lacks: [bool; 256],
 }
 
 impl<C: ByteCode> Bytewise<C> {
     pub fn new(code: C) -> Self {
-        Self { tally: Tally::new(256), code, lacks: [true; 256] }
+        Self { frequencies: Frequencies::new(256), code, lacks: [true; 256] }
     }
 
     fn first_lacked(&self, bytes: &[u8]) -> Option<usize> {
@@ -43,12 +43,12 @@ impl<C: ByteCode> Bytewise<C> {
     }
 
     fn update(&mut self, coded: &[u8], escaped: Option<u8>) {
-        self.tally.count_bytes(coded);
+        self.frequencies.count_bytes(coded);
         if let Some(byte) = escaped {
-            self.tally.count_escape(byte.into());
+            self.frequencies.count_escape(byte.into());
         }
-        if self.tally.until_rebuild() == 0 {
-            let counts = self.tally.renew();
+        if self.frequencies.until_rebuild() == 0 {
+            let counts = self.frequencies.renew();
             self.lacks = std::array::from_fn(|byte| counts[byte] == 0);
             self.code.rebuild(counts);
         }
@@ -58,12 +58,12 @@ impl<C: ByteCode> Bytewise<C> {
 impl<C: ByteCode> Model for Bytewise<C> {
     fn encode(&mut self, mut block: &[u8], writer: &mut BitWriter) {
         while !block.is_empty() {
-            let most = block.len().min(self.tally.until_rebuild());
+            let most = block.len().min(self.frequencies.until_rebuild());
             let escape_after = self.first_lacked(&block[..most]);
             let coded;
             (coded, block) = block.split_at(escape_after.unwrap_or(most));
             let escaped = escape_after.and_then(|_| block.split_off_first()).copied();
-            stretch::write_header(writer, escape_after);
+            escape::write_header(writer, escape_after);
             self.code.write_bytes(writer, coded);
             writer.put_bytes(escaped.as_slice());
             self.update(coded, escaped);
@@ -72,8 +72,8 @@ impl<C: ByteCode> Model for Bytewise<C> {
 
     fn decode(&mut self, reader: &mut BitReader, mut block: &mut [u8]) -> Result<()> {
         while !block.is_empty() {
-            let most = block.len().min(self.tally.until_rebuild());
-            let escape_after = stretch::read_header(reader, most)?;
+            let most = block.len().min(self.frequencies.until_rebuild());
+            let escape_after = escape::read_header(reader, most)?;
             let coded;
             (coded, block) = block.split_at_mut(escape_after.unwrap_or(most));
             self.code.read_bytes(reader, coded)?;

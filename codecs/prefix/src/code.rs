@@ -4,6 +4,7 @@
 use bitwell_codec_api::{Error, Result};
 use bitwell_coding::bits::BitReader;
 
+use crate::codeword::Codeword;
 use crate::construction::Construction;
 
 /// The most bits that the decoding table looks at. It then fits the first-level cache.
@@ -13,35 +14,6 @@ const ENTRIES_PER_SYMBOL: usize = 8;
 /// The most bytes that a code holds for each symbol.
 pub const BYTES_PER_SYMBOL: usize =
     size_of::<Codeword>() + size_of::<u32>() + ENTRIES_PER_SYMBOL * size_of::<Entry>();
-
-/// Up to 56 bits, above their count.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Codeword(u64);
-
-impl Codeword {
-    /// Stands for a symbol that the code lacks.
-    const NONE: Self = Self(u64::MAX);
-
-    #[inline]
-    pub fn new(bits: u64, len: u32) -> Self {
-        Self(bits << 8 | u64::from(len))
-    }
-
-    #[inline]
-    pub fn bits(self) -> u64 {
-        self.0 >> 8
-    }
-
-    #[inline]
-    pub fn len(self) -> u32 {
-        u32::from(self.0 as u8)
-    }
-
-    /// The least 64 bits that start with this codeword.
-    fn start(self) -> u64 {
-        self.bits().unbounded_shl(64 - self.len())
-    }
-}
 
 /// A symbol, above its codeword's length.
 #[derive(Clone, Copy, PartialEq)]

@@ -9,14 +9,8 @@ use crate::bulk::{self, BulkCode};
 use crate::bytewise::Bytewise;
 use crate::conditional::{Conditional, Shape};
 use crate::construction::Construction;
+use crate::model::Model;
 use crate::tunstall::{self, TunstallCode};
-
-/// What an encoder and its decoder both hold.
-pub trait Model: Send {
-    fn encode(&mut self, block: &[u8], writer: &mut BitWriter);
-    fn decode(&mut self, reader: &mut BitReader, block: &mut [u8]) -> Result<()>;
-    fn memory(&self) -> usize;
-}
 
 /// Encodes or decodes a run of any of these codecs.
 pub struct Handle(Box<dyn Model>);

@@ -9,11 +9,12 @@ use bitwell_codec_api::Result;
 use bitwell_coding::bits::{BitReader, BitWriter};
 use hashbrown::HashMap;
 
-use crate::code::{self, Codeword, PrefixCode};
-use crate::codecs::Model;
+use crate::code::{self, PrefixCode};
+use crate::codeword::Codeword;
 use crate::construction::Construction;
-use crate::stretch;
-use crate::tally::Tally;
+use crate::escape;
+use crate::frequencies::Frequencies;
+use crate::model::Model;
 
 /// The encoder holds back a stretch's codewords until it knows what the header is.
 const LONGEST_STRETCH: usize = 1 << 12;
@@ -63,7 +64,7 @@ struct Context {
     /// The latest of them lowest.
     bytes: u64,
     symbols: Vec<Symbol>,
-    tally: Tally,
+    frequencies: Frequencies,
     code: PrefixCode,
 }
 
@@ -99,7 +100,12 @@ impl Conditional {
     fn context_id(&mut self, bytes: u64) -> ContextId {
         *self.context_ids.entry(bytes).or_insert_with(|| {
             let code = PrefixCode::new(self.construction);
-            self.contexts.push(Context { bytes, symbols: Vec::new(), tally: Tally::new(0), code });
+            self.contexts.push(Context {
+                bytes,
+                symbols: Vec::new(),
+                frequencies: Frequencies::new(0),
+                code,
+            });
             self.contexts.len() as ContextId - 1
         })
     }
@@ -107,11 +113,11 @@ impl Conditional {
     /// Moves past a symbol that had a codeword, and returns its bytes.
     #[inline(always)]
     fn pass_coded(&mut self, number: usize) -> u64 {
-        self.pass(number, Tally::count)
+        self.pass(number, Frequencies::count)
     }
 
     /// Moves past a symbol that was spelt out.
-    fn pass_spelt(&mut self, bytes: u64) {
+    fn pass_literal(&mut self, bytes: u64) {
         let mut number = self.context().symbols.len() as u32;
         number = *self.numbers.entry((self.current, bytes)).or_insert(number);
         if number as usize == self.context().symbols.len() {
@@ -120,20 +126,20 @@ impl Conditional {
                 self.context_id(history & !u64::MAX.unbounded_shl(8 * self.shape.order as u32));
             let context = &mut self.contexts[self.current as usize];
             context.symbols.push(Symbol { bytes, next });
-            context.tally.add_symbol();
+            context.frequencies.add_symbol();
         }
-        self.pass(number as usize, Tally::count_escape);
+        self.pass(number as usize, Frequencies::count_escape);
         if self.contexts.len() == MOST_CONTEXTS || self.numbers.len() == MOST_SYMBOLS {
             *self = Self::new(self.construction, self.shape);
         }
     }
 
     #[inline(always)]
-    fn pass(&mut self, number: usize, count: impl Fn(&mut Tally, usize)) -> u64 {
-        let Context { symbols, tally, code, .. } = &mut self.contexts[self.current as usize];
-        count(tally, number);
-        if tally.until_rebuild() == 0 {
-            code.rebuild(tally.renew());
+    fn pass(&mut self, number: usize, count: impl Fn(&mut Frequencies, usize)) -> u64 {
+        let Context { symbols, frequencies, code, .. } = &mut self.contexts[self.current as usize];
+        count(frequencies, number);
+        if frequencies.until_rebuild() == 0 {
+            code.rebuild(frequencies.renew());
         }
         self.current = symbols[number].next;
         symbols[number].bytes
@@ -143,7 +149,7 @@ impl Conditional {
     fn encode_stretch<'a>(
         &mut self,
         text: &'a [u8],
-        held: &mut Vec<Held>,
+        held: &mut Vec<MemoryUse>,
         writer: &mut BitWriter,
     ) -> &'a [u8] {
         let (block, mut escaped) = (self.shape.block, None);
@@ -154,24 +160,24 @@ impl Conditional {
             if let Some((number, codeword)) =
                 number.and_then(|n| Some((n, self.context().code.codeword(n)?)))
             {
-                held.push(Held::Coded(codeword));
+                held.push(MemoryUse::Coded(codeword));
                 self.pass_coded(number);
                 continue;
             }
             let is_unused = self.context().symbols.is_empty();
-            self.pass_spelt(bytes);
+            self.pass_literal(bytes);
             if !is_unused {
                 escaped = Some(bytes);
                 break;
             }
-            held.push(Held::Spelt(bytes));
+            held.push(MemoryUse::Spelt(bytes));
         }
         let symbols = held.len() + usize::from(escaped.is_some());
-        stretch::write_header(writer, escaped.map(|_| held.len()));
-        for symbol in held.drain(..).chain(escaped.map(Held::Spelt)) {
+        escape::write_header(writer, escaped.map(|_| held.len()));
+        for symbol in held.drain(..).chain(escaped.map(MemoryUse::Spelt)) {
             match symbol {
-                Held::Coded(codeword) => writer.put(codeword.bits(), codeword.len()),
-                Held::Spelt(bytes) => writer.put_wide(bytes, self.symbol_bits()),
+                MemoryUse::Coded(codeword) => writer.put(codeword.bits(), codeword.len()),
+                MemoryUse::Spelt(bytes) => writer.put_wide(bytes, self.symbol_bits()),
             }
         }
         text.get(symbols * block..).unwrap_or_default()
@@ -179,7 +185,7 @@ impl Conditional {
 }
 
 /// A symbol that waits for its stretch's header.
-enum Held {
+enum MemoryUse {
     Coded(Codeword),
     Spelt(u64),
 }
@@ -196,12 +202,12 @@ impl Model for Conditional {
         let symbol_bits = self.symbol_bits();
         let mut symbols = block.chunks_mut(self.shape.block);
         while let most @ 1.. = symbols.len().min(LONGEST_STRETCH) {
-            let escape_after = stretch::read_header(reader, most)?;
+            let escape_after = escape::read_header(reader, most)?;
             for (at, symbol) in (0..escape_after.map_or(most, |count| count + 1)).zip(&mut symbols)
             {
                 let bytes = if Some(at) == escape_after || self.context().symbols.is_empty() {
                     let bytes = reader.get_wide(symbol_bits);
-                    self.pass_spelt(bytes);
+                    self.pass_literal(bytes);
                     bytes
                 } else {
                     let number = self.context().code.read(reader)?;

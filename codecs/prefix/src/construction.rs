@@ -2,7 +2,7 @@
 //!
 //! Totals stay below 2²⁵, where no codeword of any of them is longer than 45 bits.
 
-use crate::code::Codeword;
+use crate::codeword::Codeword;
 
 /// A symbol whose count is not 0.
 #[derive(Clone, Copy)]

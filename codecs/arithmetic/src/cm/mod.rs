@@ -2,40 +2,23 @@
 //!
 //! A byte is coded in the first of these ways that applies:
 //!
-//! 1. [`shortcut`]: one flag, for a byte that is all but certain, at once or after a [`review`].
-//! 2. [`noise`]: one of the bytes seen at a place where mixing has not paid.
-//! 3. [`inquiry`]: yes-or-no questions, each predicted from what followed twelve [`contexts`], from
-//!    copies of earlier [`matches`] and [`fields`], and from the distance to earlier [`numbers`].
-//!    The [`mixer`] weighs those predictions.
+//! 1. [`fast_path::flag`]: one flag, for a byte that is all but certain, at once or after a second
+//!    estimate by [`fast_path::sse`].
+//! 2. [`fast_path::bypass`]: one of the bytes seen at a place where mixing has not paid.
+//! 3. [`mixing`]: binary decisions, each predicted by the [`models`]: what followed twelve contexts,
+//!    copies of earlier matches and fields, and the distance to earlier numbers.
 //!
 //! A payload is the range coder's output for all those decisions, with no header. Every constant,
 //! hash and table size is part of the format. What the model makes of a line only shapes
 //! probabilities, so a misreading costs bits and cannot change a byte.
 
-mod contexts;
-mod deltas;
-mod digits;
-mod fields;
-mod guess;
-mod hash;
-mod history;
-mod inquiry;
+mod dispatch;
+mod fast_path;
 mod kernel;
-mod line;
-mod maps;
-mod matches;
-mod mixer;
+mod mixing;
 mod model;
-mod noise;
-mod number;
-mod numbers;
-mod panel;
-mod predictor;
-mod question;
-mod review;
-mod shortcut;
-mod successors;
-mod table;
+mod models;
+mod storage;
 
 use std::ffi::CStr;
 
@@ -73,12 +56,12 @@ impl Codec for Cm {
 impl Encoder for Box<Model> {
     fn encode(&mut self, block: &[u8], payload: &mut [u8]) -> Result<usize> {
         let mut coder = RangeEncoder::new(payload);
-        kernel::code_block(self, &mut coder, block, &mut []);
+        dispatch::code_block(self, &mut coder, block, &mut []);
         coder.finish()
     }
 
     fn memory(&self) -> usize {
-        self.held()
+        self.memory_used()
     }
 }
 
@@ -86,16 +69,16 @@ impl Decoder for Box<Model> {
     const LEARNS: bool = true;
 
     fn learn(&mut self, block: &[u8]) -> Result<()> {
-        kernel::code_block(self, &mut RangeEncoder::new(&mut []), block, &mut []);
+        dispatch::code_block(self, &mut RangeEncoder::new(&mut []), block, &mut []);
         Ok(())
     }
 
     fn decode(&mut self, payload: &[u8], block: &mut [u8]) -> Result<()> {
-        kernel::code_block(self, &mut RangeDecoder::new(payload), &[], block);
+        dispatch::code_block(self, &mut RangeDecoder::new(payload), &[], block);
         Ok(())
     }
 
     fn memory(&self) -> usize {
-        self.held()
+        self.memory_used()
     }
 }

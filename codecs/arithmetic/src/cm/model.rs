@@ -3,33 +3,33 @@
 use bitwell_codec_api::Result;
 use bitwell_coding::range::Coder;
 
-use super::contexts::{self, Clues};
-use super::fields::{COPIES, Fields};
-use super::hash::join;
-use super::history::{Echo, History};
-use super::inquiry::{Finding, Inquiry};
+use super::fast_path::bypass::Bypass;
+use super::fast_path::flag::{FastGuess, FastPath, FlagOutcome, SURE};
+use super::fast_path::sse::{SURE_ENOUGH, Sse};
 use super::kernel::Kernel;
-use super::line::Line;
-use super::matches::{MATCHES, Matches};
-use super::noise::Noise;
-use super::numbers::Numbers;
-use super::predictor::{Predictor, Situation};
-use super::review::{Review, SURE_ENOUGH};
-use super::shortcut::{Hunch, Offer, SURE, Shortcut};
-use super::successors::Successors;
+use super::mixing::binarizer::{Binarizer, CodedByte};
+use super::mixing::predictor::{ByteContext, Predictor};
+use super::models::contexts::{self, ContextHashes};
+use super::models::fields::{COPIES, Fields};
+use super::models::line::Line;
+use super::models::matches::{MATCHES, Matches};
+use super::models::numbers::Numbers;
+use super::models::successors::Successors;
+use super::storage::hash::join;
+use super::storage::history::{BackRef, History};
 
 /// Tables grow with the run: by this much of the budget for each byte, rounded up to a doubling.
 const BUDGET_PER_BYTE: usize = 128;
 /// A byte that cost fewer 256ths of a bit than this is not worth room in new contexts.
-const NO_NEWS: i32 = 4;
+const NEGLIGIBLE_COST: i32 = 4;
 
 /// All that an encoder or a decoder has learnt from its run.
 pub struct Model {
     history: History,
     line: Line,
-    shortcut: Shortcut,
-    review: Review,
-    noise: Noise,
+    fast_path: FastPath,
+    sse: Sse,
+    bypass: Bypass,
     successors: Successors,
     matches: Matches,
     fields: Fields,
@@ -45,9 +45,9 @@ impl Model {
         Ok(Self {
             history: History::new(budget / 4)?,
             line: Line::default(),
-            shortcut: Shortcut::new(budget / 64, budget / 128)?,
-            review: Review::new(budget / 128)?,
-            noise: Noise::new(budget / 256)?,
+            fast_path: FastPath::new(budget / 64, budget / 128)?,
+            sse: Sse::new(budget / 128)?,
+            bypass: Bypass::new(budget / 256)?,
             successors: Successors::new(budget / 4, budget / 8)?,
             matches: Matches::new(budget / 64, budget / 32)?,
             fields: Fields::new(budget / 64, budget / 64)?,
@@ -57,17 +57,17 @@ impl Model {
         })
     }
 
-    pub(super) fn held(&self) -> usize {
+    pub(super) fn memory_used(&self) -> usize {
         size_of::<Self>()
-            + self.history.held()
-            + self.shortcut.held()
-            + self.review.held()
-            + self.noise.held()
-            + self.successors.held()
-            + self.matches.held()
-            + self.fields.held()
-            + self.numbers.held()
-            + self.predictor.held()
+            + self.history.memory_used()
+            + self.fast_path.memory_used()
+            + self.sse.memory_used()
+            + self.bypass.memory_used()
+            + self.successors.memory_used()
+            + self.matches.memory_used()
+            + self.fields.memory_used()
+            + self.numbers.memory_used()
+            + self.predictor.memory_used()
     }
 
     /// Encodes `input`, or decodes into `output`.
@@ -93,9 +93,9 @@ impl Model {
     fn make_room(&mut self, block_len: usize) {
         let run_len = self.history.position as usize + block_len;
         let shrink = (self.budget / BUDGET_PER_BYTE / run_len.max(1)).max(1).ilog2();
-        self.shortcut.grow(shrink);
-        self.review.grow(shrink);
-        self.noise.grow(shrink);
+        self.fast_path.grow(shrink);
+        self.sse.grow(shrink);
+        self.bypass.grow(shrink);
         self.successors.grow(shrink);
         self.matches.grow(shrink);
         self.fields.grow(shrink);
@@ -106,75 +106,81 @@ impl Model {
     /// Tries each way to code a byte, the cheapest first.
     #[inline(always)]
     fn code_byte(&mut self, kernel: impl Kernel, coder: &mut impl Coder, byte: u8) -> u8 {
-        let mut offer = self.shortcut.offer_trail(coder, &self.line, byte);
-        if let Offer::Taken(byte) = offer {
+        let mut offer = self.fast_path.offer_literal(coder, &self.line, byte);
+        if let FlagOutcome::Taken(byte) = offer {
             return byte;
         }
-        let hunch = self.shortcut.hunch(&self.line, self.matches.present(kernel, &self.history));
-        if offer == Offer::None {
-            offer = hunch.offer(SURE, coder, byte);
+        let fast_guess =
+            self.fast_path.fast_guess(&self.line, self.matches.present(kernel, &self.history));
+        if offer == FlagOutcome::None {
+            offer = fast_guess.offer(SURE, coder, byte);
         }
         let (byte, at_first_guess) = match offer {
-            Offer::Taken(byte) => (byte, true),
-            _ => self.study(kernel, coder, hunch, offer, byte),
+            FlagOutcome::Taken(byte) => (byte, true),
+            _ => self.code_with_models(kernel, coder, fast_guess, offer, byte),
         };
-        self.shortcut.learn(&self.line, hunch, byte);
+        self.fast_path.learn(&self.line, fast_guess, byte);
         self.line.note_guess(at_first_guess);
         byte
     }
 
-    /// Codes a byte that no shortcut gave. Returns it, and whether it was the first guess.
+    /// Codes a byte that no fast path gave. Returns it, and whether it was the first guess.
     #[inline(always)]
-    fn study(
+    fn code_with_models(
         &mut self,
         kernel: impl Kernel,
         coder: &mut impl Coder,
-        hunch: Hunch,
-        mut offer: Offer,
+        fast_guess: FastGuess,
+        mut offer: FlagOutcome,
         byte: u8,
     ) -> (u8, bool) {
         let offset = self.history.position.wrapping_sub(self.line.token.start);
         let place = join(self.line.skeleton, offset.into());
-        self.review.prefetch(place);
-        self.noise.prefetch(place);
+        self.sse.prefetch(place);
+        self.bypass.prefetch(place);
         if !std::mem::replace(&mut self.line.token.studied, true) {
             self.fields.open_token(&self.line);
         }
-        let copies = self.fields.echoes(kernel, &self.history, &self.line);
-        let hunch = self.review.review(hunch, place, &copies);
-        if offer == Offer::None {
-            offer = hunch.offer(SURE_ENOUGH, coder, byte);
+        let copies = self.fields.back_refs(kernel, &self.history, &self.line);
+        let fast_guess = self.sse.refine(fast_guess, place, &copies);
+        if offer == FlagOutcome::None {
+            offer = fast_guess.offer(SURE_ENOUGH, coder, byte);
         }
-        if let Offer::Taken(byte) = offer {
-            self.review.learn(hunch, byte);
+        if let FlagOutcome::Taken(byte) = offer {
+            self.sse.learn(fast_guess, byte);
             return (byte, true);
         }
-        if let Some(byte) = self.noise.code(coder, place, byte) {
-            self.review.learn(hunch, byte);
+        if let Some(byte) = self.bypass.code(coder, place, byte) {
+            self.sse.learn(fast_guess, byte);
             return (byte, false);
         }
-        let mut situation = self.survey(kernel, hunch, copies);
-        let inquiry = Inquiry {
+        let mut byte_context = self.gather_context(kernel, fast_guess, copies);
+        let binarizer = Binarizer {
             predictor: &mut self.predictor,
             numbers: &mut self.numbers,
-            recall: &mut self.successors.recall,
-            situation: &mut situation,
+            followers: &mut self.successors.followers,
+            byte_context: &mut byte_context,
             line: &self.line,
         };
-        let Finding { byte, cost, at_first_guess } = inquiry.conduct(kernel, coder, offer, byte);
-        self.successors.learn(kernel, byte, self.history.position, cost >= NO_NEWS);
-        self.review.learn(hunch, byte);
-        self.noise.learn(place, byte, cost);
+        let CodedByte { byte, cost, at_first_guess } = binarizer.code(kernel, coder, offer, byte);
+        self.successors.learn(kernel, byte, self.history.position, cost >= NEGLIGIBLE_COST);
+        self.sse.learn(fast_guess, byte);
+        self.bypass.learn(place, byte, cost);
         (byte, at_first_guess)
     }
 
     /// Gathers the evidence on the next byte. The steps of the slow look-ups take turns, so that
     /// each works while the others wait for memory.
     #[inline(always)]
-    fn survey(&mut self, kernel: impl Kernel, hunch: Hunch, copies: [Echo; COPIES]) -> Situation {
+    fn gather_context(
+        &mut self,
+        kernel: impl Kernel,
+        fast_guess: FastGuess,
+        copies: [BackRef; COPIES],
+    ) -> ByteContext {
         let line = &self.line;
-        self.matches.aim(&self.history);
-        let clues = Clues {
+        self.matches.locate(&self.history);
+        let hashes = ContextHashes {
             words: self.history.words(kernel),
             last_value: self.fields.last_value.into(),
             aligned: u64::from(copies[0].byte) << 8 | u64::from(copies[0].grade),
@@ -183,24 +189,25 @@ impl Model {
                 true => join(line.token.form, self.numbers.reader.place()),
                 false => u64::from(line.token.hash != 0),
             },
-            hunch: hunch.byte,
+            fast_guess: fast_guess.byte,
         };
-        self.successors.aim(contexts::listed(line, &clues));
-        let mut situation = Situation {
-            echoes: Default::default(),
-            direct: contexts::direct(line, &clues),
-            site: join(line.local, clues.form),
+        self.successors.locate(contexts::listed(line, &hashes));
+        let mut byte_context = ByteContext {
+            back_refs: Default::default(),
+            direct: contexts::direct(line, &hashes),
+            site: join(line.local, hashes.form),
             last_byte: line.last_bytes as u8,
             after_miss: line.after_miss,
-            hunch,
+            fast_guess,
         };
-        self.predictor.anticipate(&situation);
-        self.matches.nominate(&self.history);
+        self.predictor.prefetch(&byte_context);
+        self.matches.fetch_candidates(&self.history);
         self.successors.read_buckets(kernel);
-        situation.echoes[..MATCHES].copy_from_slice(&self.matches.echoes(kernel, &self.history));
-        situation.echoes[MATCHES..].copy_from_slice(&copies);
+        byte_context.back_refs[..MATCHES]
+            .copy_from_slice(&self.matches.back_refs(kernel, &self.history));
+        byte_context.back_refs[MATCHES..].copy_from_slice(&copies);
         self.successors.read_lists();
-        situation
+        byte_context
     }
 
     #[inline(always)]

@@ -12,7 +12,7 @@ const LONGEST_LIST: usize = 256;
 
 /// How often a byte has come in a context. A run is too short for a count to overflow.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct SymbolCount {
     pub count: u32,
     pub byte: u8,
 }
@@ -33,7 +33,7 @@ struct Slot {
 #[derive(Clone, Copy)]
 pub struct Counts<'a> {
     slot: &'a Slot,
-    arena: &'a Vec<Tally>,
+    arena: &'a Vec<SymbolCount>,
 }
 
 impl<'a> Counts<'a> {
@@ -41,12 +41,12 @@ impl<'a> Counts<'a> {
         self.slot.total
     }
 
-    pub fn leader(self) -> Tally {
-        Tally { count: self.slot.leader_count, byte: self.slot.leader }
+    pub fn leader(self) -> SymbolCount {
+        SymbolCount { count: self.slot.leader_count, byte: self.slot.leader }
     }
 
     /// The other bytes seen, roughly from the most frequent down.
-    pub fn followers(self) -> &'a [Tally] {
+    pub fn followers(self) -> &'a [SymbolCount] {
         &self.arena[self.slot.list_start as usize..][..self.slot.list_len.into()]
     }
 }
@@ -55,7 +55,7 @@ pub struct Contexts {
     slots: Vec<Slot>,
     used_slots: usize,
     most_slots: usize,
-    arena: Vec<Tally>,
+    arena: Vec<SymbolCount>,
     most_tallies: usize,
 }
 
@@ -68,12 +68,12 @@ impl Contexts {
             used_slots: 0,
             most_slots: 1 << (memory / 2 / size_of::<Slot>()).ilog2(),
             arena: Vec::new(),
-            most_tallies: 1 << (memory / 4 / size_of::<Tally>()).ilog2(),
+            most_tallies: 1 << (memory / 4 / size_of::<SymbolCount>()).ilog2(),
         }
     }
 
     pub fn memory(&self) -> usize {
-        self.slots.len() * size_of::<Slot>() + self.arena.capacity() * size_of::<Tally>()
+        self.slots.len() * size_of::<Slot>() + self.arena.capacity() * size_of::<SymbolCount>()
     }
 
     /// The slot of `context`, in which a byte must be counted before the next search.
@@ -113,7 +113,7 @@ impl Contexts {
         list[rank].count += 1;
         let tally = list[rank];
         if tally.count > slot.leader_count {
-            list[rank] = Tally { count: slot.leader_count, byte: slot.leader };
+            list[rank] = SymbolCount { count: slot.leader_count, byte: slot.leader };
             (slot.leader, slot.leader_count) = (tally.byte, tally.count);
         } else if tally.count > list[rank.saturating_sub(1)].count {
             list.swap(rank, rank - 1);
@@ -131,10 +131,10 @@ impl Contexts {
             let new_end = new_start + (2 * len).max(1);
             self.arena.reserve_exact(new_end.next_power_of_two() - new_start);
             self.arena.extend_from_within(start..start + len);
-            self.arena.resize(new_end, Tally::default());
+            self.arena.resize(new_end, SymbolCount::default());
             slot.list_start = new_start as u32;
         }
-        self.arena[slot.list_start as usize + len] = Tally { count: 1, byte };
+        self.arena[slot.list_start as usize + len] = SymbolCount { count: 1, byte };
         slot.list_len += 1;
     }
 

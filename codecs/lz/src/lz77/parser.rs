@@ -4,7 +4,7 @@
 use std::mem::replace;
 
 use crate::matches::{common_len, hash_at};
-use crate::vector::Scalar;
+use crate::simd::Scalar;
 use crate::window::{Piece, REACH};
 
 const HASHED_BYTES: usize = 4;

@@ -14,7 +14,7 @@ use bitwell_codec_api::{Codec, Decoder, Encoder, Error, Result, Settings};
 use self::parser::Parser;
 use self::sequence::Sequence;
 use crate::matches::copy_match;
-use crate::vector::{Compare, Kernel, dispatch};
+use crate::simd::{Compare, Kernel, dispatch};
 use crate::window::{self, Piece, Window};
 
 /// Shorter matches save little, and hide the long ones that logs are made of.

@@ -5,7 +5,7 @@ use std::mem::replace;
 
 use super::sequence::Sequence;
 use crate::matches::{common_len, hash_at, word_at};
-use crate::vector::Compare;
+use crate::simd::Compare;
 use crate::window::{Piece, REACH};
 
 /// A bigger table finds little more, and is slower to reach.
@@ -74,7 +74,7 @@ impl<const SHORTEST: usize> Parser<SHORTEST> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::vector::Scalar;
+    use crate::simd::Scalar;
     use crate::window::Window;
 
     #[test]

@@ -9,7 +9,7 @@ use bitwell_codec_api::{Decoder, Encoder, Result};
 use bitwell_coding::bits::{BitReader, BitWriter};
 
 use super::dictionary::Dictionary;
-use super::spellings::Spellings;
+use super::expansions::Expansions;
 use super::{Code, Scheme};
 
 /// Encodes a run of `lz78` or `lzw`.
@@ -36,25 +36,25 @@ impl Encoder for PhraseEncoder {
 /// Decodes a run of `lz78` or `lzw`.
 pub struct PhraseDecoder {
     dictionary: Dictionary,
-    spellings: Spellings,
+    expansions: Expansions,
 }
 
 impl PhraseDecoder {
     pub(super) fn new(dictionary: Dictionary) -> Self {
-        Self { spellings: Spellings::new(dictionary.scheme()), dictionary }
+        Self { expansions: Expansions::new(dictionary.scheme()), dictionary }
     }
 
     /// Reads a code and writes its phrase at the start of `text`. Returns the code and the length.
     #[inline(always)]
     fn read_phrase(&self, reader: &mut BitReader, text: &mut [u8]) -> Result<(Code, usize)> {
         let code = reader.get_truncated(self.dictionary.codes_in_use()) as Code;
-        Ok((code, self.spellings.spell(code, text)?))
+        Ok((code, self.expansions.expand(code, text)?))
     }
 
     #[inline(always)]
     fn define(&mut self, code: Code, parent: Code, byte: u8) {
         self.dictionary.define(code, parent, byte);
-        self.spellings.define(code, parent, byte);
+        self.expansions.define(code, parent, byte);
     }
 
     fn decode_lz78(&mut self, mut reader: BitReader, mut text: &mut [u8]) -> Result<()> {
@@ -76,7 +76,7 @@ impl PhraseDecoder {
             let (parent, child) = (code, self.dictionary.reserve(code));
             if let Some(child) = child {
                 // The next code may be this very one. If so, it ends as it begins.
-                self.spellings.define(child, parent, text[0]);
+                self.expansions.define(child, parent, text[0]);
             }
             text = &mut text[len..];
             (code, len) = self.read_phrase(&mut reader, text)?;
@@ -99,13 +99,13 @@ impl Decoder for PhraseDecoder {
     }
 
     fn memory(&self) -> usize {
-        self.dictionary.memory() + self.spellings.memory()
+        self.dictionary.memory() + self.expansions.memory()
     }
 
     fn learn(&mut self, block: &[u8]) -> Result<()> {
         self.dictionary.parse(block, |phrase| {
             if let Some((child, next)) = phrase.child.zip(phrase.next) {
-                self.spellings.define(child, phrase.code, next);
+                self.expansions.define(child, phrase.code, next);
             }
         });
         Ok(())

@@ -3,13 +3,13 @@
 //! Codes are handed out in order. Once all are in use, the `full` option says what happens.
 
 use super::index::Index;
-use super::usage::Usage;
+use super::lru::LruList;
 use super::{Code, Scheme};
 
 enum WhenFull {
     Reset,
     Freeze,
-    DropLeastRecent(Usage),
+    DropLeastRecent(LruList),
 }
 
 /// One step of parsing.
@@ -38,7 +38,7 @@ impl Dictionary {
         let len = scheme.roots();
         let when_full = match full {
             "freeze" => WhenFull::Freeze,
-            "lru" => WhenFull::DropLeastRecent(Usage::new(len)),
+            "lru" => WhenFull::DropLeastRecent(LruList::new(len)),
             _ => WhenFull::Reset,
         };
         Self { scheme, len, capacity, when_full, index: Index::new(len) }
@@ -79,7 +79,7 @@ impl Dictionary {
         let unused = (self.len < self.capacity).then_some(self.len as Code);
         self.len += usize::from(unused.is_some());
         match &mut self.when_full {
-            WhenFull::DropLeastRecent(usage) => usage.add_child(parent, unused),
+            WhenFull::DropLeastRecent(lru) => lru.add_child(parent, unused),
             WhenFull::Reset if unused.is_none() => {
                 self.len = self.scheme.roots();
                 self.index.truncate(self.len);
@@ -96,11 +96,11 @@ impl Dictionary {
     }
 
     pub fn memory(&self) -> usize {
-        let usage = match &self.when_full {
-            WhenFull::DropLeastRecent(usage) => usage.memory(),
+        let lru = match &self.when_full {
+            WhenFull::DropLeastRecent(lru) => lru.memory(),
             _ => 0,
         };
-        self.index.memory() + usage
+        self.index.memory() + lru
     }
 }
 

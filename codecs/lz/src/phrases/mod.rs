@@ -4,9 +4,9 @@
 
 mod coder;
 mod dictionary;
+mod expansions;
 mod index;
-mod spellings;
-mod usage;
+mod lru;
 
 use std::ffi::CStr;
 
@@ -60,7 +60,7 @@ macro_rules! phrase_codec {
 
             fn memory_bound(_: &Settings) -> Result<usize> {
                 Ok(CAPACITY
-                    * (index::BYTES_PER_CODE + usage::BYTES_PER_CODE + spellings::BYTES_PER_CODE))
+                    * (index::BYTES_PER_CODE + lru::BYTES_PER_CODE + expansions::BYTES_PER_CODE))
             }
 
             fn encoder(settings: &Settings) -> Result<PhraseEncoder> {

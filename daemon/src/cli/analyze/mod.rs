@@ -1,9 +1,9 @@
 //! `bitwell analyze`: which codec should this stream use?
 
-mod advice;
 mod chart;
 mod entropy;
 mod numeric;
+mod recommendation;
 mod sample;
 mod terminal;
 mod trial;
@@ -19,9 +19,9 @@ use bitwell_config::units::rounded_size;
 use super::faults::Faults;
 use super::output::{print_json, warn};
 use super::places::Places;
-use advice::Advice;
 use bitwell_host::{Registry, Search};
 use entropy::Entropy;
+use recommendation::Recommendation;
 use sample::Sample;
 use trial::{Failure, Trial};
 
@@ -65,7 +65,7 @@ struct Analysis {
     /// The best ratio first.
     codecs: Vec<Trial>,
     failures: Vec<Failure>,
-    recommendation: Advice,
+    recommendation: Recommendation,
 }
 
 impl Analyze {
@@ -116,7 +116,7 @@ impl Analyze {
             let (live_len, live_size) = size(live, &sample.text[..len as usize])?;
             Some((len as f64 / cold_size as f64) / (live_len as f64 / live_size as f64))
         };
-        let recommendation = Advice::of(&codecs, &sample.stream, gain);
+        let recommendation = Recommendation::of(&codecs, &sample.stream, gain);
         Ok(Analysis {
             source: bitwell_client::wire::plain_text(&self.source.to_string_lossy()),
             sample_bytes: sample.text.len() as u64,

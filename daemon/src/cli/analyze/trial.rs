@@ -51,7 +51,7 @@ impl Trial {
     ) -> Result<Self, Failure> {
         let attempt = || -> Result<Self> {
             let checked = registry.spec(spec)?;
-            let mut meter = Meter::start(&checked);
+            let mut meter = SpeedMeter::start(&checked);
             let (archive, memory) = encode(&checked, blocks(text, flush_lines), &mut meter)?;
             let (text, encode_speed) = (&text[..meter.bytes], meter.speed());
             Ok(Self {
@@ -60,7 +60,7 @@ impl Trial {
                 archive_bytes: archive.len() as u64,
                 ratio: text.len() as f64 / archive.len() as f64,
                 encode_speed,
-                decode_speed: decode(&archive, text, registry, Meter::start(&checked))?,
+                decode_speed: decode(&archive, text, registry, SpeedMeter::start(&checked))?,
                 memory,
                 memory_bound: checked.memory_bound(),
             })
@@ -72,7 +72,7 @@ impl Trial {
 /// How much of `text` there was time for, and the size of its archive as sealing would write it.
 pub fn size_in_big_blocks(spec: &str, text: &[u8], registry: &Registry) -> Option<(u64, u64)> {
     let spec = registry.spec(spec).ok()?;
-    let mut meter = Meter::start(&spec);
+    let mut meter = SpeedMeter::start(&spec);
     let (archive, _) = encode(&spec, blocks(text, None), &mut meter).ok()?;
     Some((meter.bytes as u64, archive.len() as u64))
 }
@@ -92,7 +92,7 @@ fn blocks(mut rest: &[u8], flush_lines: Option<NonZeroUsize>) -> impl Iterator<I
 fn encode<'a>(
     spec: &Spec,
     blocks: impl Iterator<Item = &'a [u8]>,
-    meter: &mut Meter,
+    meter: &mut SpeedMeter,
 ) -> Result<(Vec<u8>, u64)> {
     let (mut composer, mut scratch, mut memory) = (Composer::default(), Vec::new(), 0);
     let mut run: Option<RunEncoder> = None;
@@ -117,7 +117,7 @@ fn encode<'a>(
 }
 
 /// Checks as much of the archive as there is time for, and returns the speed.
-fn decode(archive: &[u8], text: &[u8], registry: &Registry, mut meter: Meter) -> Result<f64> {
+fn decode(archive: &[u8], text: &[u8], registry: &Registry, mut meter: SpeedMeter) -> Result<f64> {
     let mut outcome = Ok(());
     let _ = Reading::new(registry).archive(archive, "its archive".as_ref(), |event| {
         match event {
@@ -134,13 +134,13 @@ fn decode(archive: &[u8], text: &[u8], registry: &Registry, mut meter: Meter) ->
 
 /// Counts bytes against time: this thread's CPU time, which other load hardly touches, unless the
 /// codec runs in a worker.
-struct Meter {
+struct SpeedMeter {
     clock: ClockId,
     start: Duration,
     bytes: usize,
 }
 
-impl Meter {
+impl SpeedMeter {
     fn start(spec: &Spec) -> Self {
         let is_contained = spec.codec().trust == Trust::Contained;
         let clock = if is_contained { ClockId::Monotonic } else { ClockId::ThreadCPUTime };

@@ -6,10 +6,9 @@ use std::arch::x86_64::*;
 
 use bitwell_coding::counter::{COUNT_BITS, Counter, HALF, MARGIN, MAX_COUNT};
 use bitwell_coding::cpu;
-use bitwell_coding::range::Coder;
 use bytemuck::cast;
 
-use super::{Eight, Kernel, Lanes, Model, Row, SETS};
+use super::{I32x8, Kernel, Lanes, Row, SETS};
 
 const LEAN_SHIFT: i32 = COUNT_BITS as i32;
 
@@ -20,28 +19,6 @@ pub struct Avx2(());
 impl Avx2 {
     pub fn detect() -> Option<Self> {
         cpu::use_avx2().then_some(Self(()))
-    }
-
-    /// The whole model is inlined here, so that all of it may use these instructions.
-    pub fn code_block(
-        self,
-        model: &mut Model,
-        coder: &mut impl Coder,
-        input: &[u8],
-        output: &mut [u8],
-    ) {
-        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-        fn run(
-            kernel: Avx2,
-            model: &mut Model,
-            coder: &mut impl Coder,
-            input: &[u8],
-            output: &mut [u8],
-        ) {
-            model.code_block(kernel, coder, input, output);
-        }
-        // SAFETY: `self` proves that the CPU has these features.
-        unsafe { run(self, model, coder, input, output) }
     }
 
     /// The logarithms of values from 1 to 2²⁴. AVX2 cannot count leading zeros, but such a value
@@ -95,13 +72,13 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn log2(self, values: &Eight) -> Eight {
+    fn log2(self, values: &I32x8) -> I32x8 {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe { cast(self.logs(_mm256_add_epi32(cast(*values), _mm256_set1_epi32(1)))) }
     }
 
     #[inline(always)]
-    fn log_odds(self, counters: &[Counter; 8], masks: &Eight) -> Eight {
+    fn log_odds(self, counters: &[Counter; 8], masks: &I32x8) -> I32x8 {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe {
             let leans = _mm256_srai_epi32::<LEAN_SHIFT>(cast(*counters));

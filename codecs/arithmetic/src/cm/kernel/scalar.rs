@@ -3,7 +3,7 @@
 use bitwell_coding::counter::Counter;
 use bitwell_coding::logistic::log2;
 
-use super::{Eight, Kernel, Lanes, Row, SETS};
+use super::{I32x8, Kernel, Lanes, Row, SETS};
 
 #[derive(Clone, Copy)]
 pub struct Scalar;
@@ -37,11 +37,11 @@ impl Kernel for Scalar {
         packed
     }
 
-    fn log2(self, values: &Eight) -> Eight {
+    fn log2(self, values: &I32x8) -> I32x8 {
         values.map(|value| log2(value as u64 + 1))
     }
 
-    fn log_odds(self, counters: &[Counter; 8], masks: &Eight) -> Eight {
+    fn log_odds(self, counters: &[Counter; 8], masks: &I32x8) -> I32x8 {
         std::array::from_fn(|lane| counters[lane].log_odds() & masks[lane])
     }
 
