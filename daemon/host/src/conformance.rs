@@ -3,20 +3,18 @@
 //! Each [`Case`] is tried in a worker of its own, which names every
 //! call before it makes it. So a crash or a hang is a finding like any other, and says where.
 
-mod case;
-pub(crate) mod trial;
-
 use std::path::Path;
 use std::process::Stdio;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use case::{Case, Cuts, MAX_INPUT, Trial};
-pub use trial::Figures;
+use bitwell_client::wire::plain_text;
 
-use super::worker::{ContainedCodec, Launcher, Worker};
-use super::{CodecInfo, LibraryCopy, LoadError};
-use trial::Verdict;
+pub use crate::trial::{Case, Cuts, Figures, MAX_INPUT, Trial};
+
+use crate::trial::Verdict;
+use crate::worker::{ContainedCodec, Launcher, Worker};
+use crate::{CodecInfo, LibraryCopy, LoadError};
 
 /// Something that a codec does wrong.
 pub struct Finding {
@@ -26,6 +24,12 @@ pub struct Finding {
     pub is_hang: bool,
     /// What makes it happen.
     pub case: Box<Case>,
+}
+
+impl Finding {
+    fn new(case: &Case, cause: String) -> Self {
+        Self { cause: plain_text(&cause), is_hang: false, case: Box::new(case.clone()) }
+    }
 }
 
 /// A library under test. None of its code runs in this process.
@@ -47,32 +51,40 @@ impl Suite {
         Ok(codecs.into_iter().map(|codec| codec.info).collect())
     }
 
+    /// Why the library would run in workers even if it were trusted.
+    pub fn reload_hazard(&self) -> Option<&'static str> {
+        self.library.reload_hazard()
+    }
+
     /// Tries cases until one fails, and returns how many the codec took part in.
     pub fn check(&self, cases: Vec<Case>) -> Result<usize, Finding> {
-        let tried = |case| Ok(usize::from(self.judge(case)? != Verdict::Declined));
+        let tried = |case| Ok(usize::from(self.run_case(case)? != Verdict::Declined));
         cases.into_iter().map(tried).sum()
     }
 
     /// The figures of a codec and of `zstd`, on the start of `input`.
     pub fn measure(&self, codec: &CodecInfo, input: Vec<u8>) -> Result<[Figures; 2], Finding> {
         let case = Case::new(codec, Trial::Speed, "the sample", input, Cuts::BIG);
-        match self.judge(case.clone())? {
+        match self.run_case(case.clone())? {
             Verdict::Measured(figures) => Ok(figures),
-            _ => Err(case.finding("its worker gave no figures".to_owned())),
+            _ => Err(Finding::new(&case, "its worker gave no figures".to_owned())),
         }
     }
 
     /// Tries one case again, and lets through what the codec prints.
     pub fn replay(self, case: Case) -> Result<(), Finding> {
-        Self { shows_output: true, ..self }.judge(case).map(drop)
+        Self { shows_output: true, ..self }.run_case(case).map(drop)
     }
 
-    fn judge(&self, case: Case) -> Result<Verdict, Finding> {
+    fn run_case(&self, case: Case) -> Result<Verdict, Finding> {
         let verdict = self.try_in_worker(&case, &[])?;
         // The second process has other addresses, other bytes in fresh memory, and scalar code.
         let otherwise = [("MALLOC_PERTURB_", "90"), ("BITWELL_SIMD", "off")];
         if case.trial == Trial::Determinism && self.try_in_worker(&case, &otherwise)? != verdict {
-            return Err(case.finding("another process writes different payloads".to_owned()));
+            return Err(Finding::new(
+                &case,
+                "another process writes different payloads".to_owned(),
+            ));
         }
         Ok(verdict)
     }
@@ -87,11 +99,11 @@ impl Suite {
             worker.try_case(case, |next| (step, since) = (next, Instant::now()))
         });
         match verdict {
-            Ok(Verdict::Failed(cause)) => Err(case.finding(cause)),
+            Ok(Verdict::Failed(cause)) => Err(Finding::new(case, cause)),
             Ok(verdict) => Ok(verdict),
             Err(cause) => Err(Finding {
                 is_hang: since.elapsed() >= self.launcher.timeout,
-                ..case.finding(format!("{step}: {cause}"))
+                ..Finding::new(case, format!("{step}: {cause}"))
             }),
         }
     }

@@ -4,20 +4,17 @@
 //! trusted codecs run in this process; all others run in a [`worker`]. [`conformance`] tries a
 //! codec against the ABI's rules.
 
+mod codec;
 pub mod conformance;
-mod deferred;
-mod descriptor;
-mod engine;
-mod info;
 mod library;
-mod native;
+mod memory;
 mod registry;
-mod spec;
+mod trial;
 pub mod worker;
 
-pub use engine::{BlockDecoder, BlockEncoder, Engine, Setup};
-pub use info::{CodecInfo, OptionInfo, OptionKind, OptionValue, check_name};
-pub use library::{LibraryCopy, LoadError};
-pub use native::NativeCodec;
-pub use registry::{Codec, Registry, Search, Trust};
-pub use spec::{Spec, SpecError};
+pub use codec::{
+    BlockDecoder, BlockEncoder, Codec, CodecInfo, Engine, OptionInfo, OptionKind, OptionValue,
+    Setup, Spec, SpecError, Trust, check_name,
+};
+pub use library::{LibraryCopy, LoadError, NativeCodec};
+pub use registry::{Registry, Search};

@@ -68,7 +68,7 @@ faults! {
     exits: "it crashed (exit status: 0)";
     hangs: "it hung: no answer within 3s";
     hoards: "of memory, and declared 24 B";
-    runs_away: "it crashed";
+    runs_away: "of memory, far more than it declared";
     garbles: "decodes to the wrong bytes";
     overstates_length: "bytes in a buffer of";
     decoder_crashes: "it cannot decode its own output: it crashed";

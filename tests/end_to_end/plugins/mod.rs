@@ -3,6 +3,7 @@
 mod abi;
 mod check;
 mod contain;
+mod linking;
 mod loading;
 mod start;
 mod upgrade;

@@ -69,7 +69,7 @@ pub struct OptionInfo {
 
 impl CodecInfo {
     /// Says which rule of the ABI the description breaks, if any.
-    pub(super) fn check(&self) -> Result<(), String> {
+    pub(crate) fn check(&self) -> Result<(), String> {
         check_name("codec", &self.name)?;
         let fault = |cause: String| format!("codec `{}`: {cause}", self.name);
         if !(1..=self.format_version).contains(&self.oldest_format_version) {

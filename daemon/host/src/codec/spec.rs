@@ -11,7 +11,7 @@ use super::{BlockDecoder, BlockEncoder, Codec, OptionInfo, OptionValue, Setup, T
 /// Why a spec cannot be used.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct SpecError(pub(super) String);
+pub struct SpecError(pub(crate) String);
 
 /// A checked spec. It displays with every default filled in, and is cheap to clone.
 #[derive(Clone)]
@@ -23,7 +23,7 @@ pub struct Spec {
 }
 
 impl Spec {
-    pub(super) fn new(codec: Arc<Codec>, version: u32, options: &str) -> Result<Self, SpecError> {
+    pub(crate) fn new(codec: Arc<Codec>, version: u32, options: &str) -> Result<Self, SpecError> {
         let name = codec.info.name.clone();
         let error = |cause: String| SpecError(format!("codec `{name}`: {cause}"));
         let values = parse_options(&codec.info.options, options).map_err(error)?.into();
@@ -104,7 +104,7 @@ impl fmt::Display for Spec {
     }
 }
 
-pub(super) fn parse_options(table: &[OptionInfo], text: &str) -> Result<Vec<OptionValue>, String> {
+pub(crate) fn parse_options(table: &[OptionInfo], text: &str) -> Result<Vec<OptionValue>, String> {
     let mut values = vec![None; table.len()];
     for pair in text.split(',').map(str::trim).filter(|pair| !pair.is_empty()) {
         let (key, value) =

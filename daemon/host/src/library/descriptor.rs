@@ -9,7 +9,8 @@ use std::mem::{MaybeUninit, offset_of};
 use bitwell_client::wire::plain_text;
 use bitwell_codec_api::abi::{self, Descriptor, EntryFn, OptionSpec, RawCodec};
 
-use super::{CodecInfo, NativeCodec, OptionInfo, OptionKind, OptionValue};
+use super::native::NativeCodec;
+use crate::codec::{CodecInfo, OptionInfo, OptionKind, OptionValue};
 
 /// The most codecs in a library, and options in a codec. It keeps a run's header small.
 const MAX_ROWS: usize = 32;
@@ -24,7 +25,7 @@ const LEAST_OPTION: usize = offset_of!(OptionSpec, default_value) + size_of::<ab
 /// # Safety
 ///
 /// `entry` must keep the header's contract, and its library must stay loaded for ever.
-pub(super) unsafe fn read(entry: EntryFn) -> Result<Vec<NativeCodec>, String> {
+pub(crate) unsafe fn read(entry: EntryFn) -> Result<Vec<NativeCodec>, String> {
     // SAFETY: the caller's promise.
     let start = unsafe { entry() };
     if start.is_null() {

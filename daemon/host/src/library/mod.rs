@@ -6,32 +6,42 @@
 
 #![allow(unsafe_code)]
 
+mod descriptor;
+mod file;
+mod linkage;
+mod native;
+
 use std::collections::BTreeMap;
-use std::fs::{File, Metadata};
-use std::io;
+use std::ffi::OsString;
+use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::{env, io};
 
 use bitwell_codec_api::abi::EntryFn;
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
-use rustix::fs::{MemfdFlags, Mode, SealFlags};
+use rustix::fs::Mode;
 
-use super::{NativeCodec, descriptor};
+pub(crate) use file::check_file_size_limit;
+use file::{has_mode, open_protected, seal};
+use linkage::Linkage;
+pub use native::NativeCodec;
 
 /// Why a library cannot be used.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot load {}: {cause}", path.display())]
 pub struct LoadError {
-    pub(super) path: PathBuf,
-    pub(super) cause: String,
+    pub(crate) path: PathBuf,
+    pub(crate) cause: String,
 }
 
 /// A library's bytes, sealed in memory. Making one runs none of its code.
 pub struct LibraryCopy {
     path: PathBuf,
-    bytes: OwnedFd,
+    bytes: File,
+    linkage: OnceLock<Linkage>,
 }
 
 /// Tells one version of a file from another: its path, inode, length and time of change.
@@ -51,13 +61,14 @@ impl LibraryCopy {
             return Ok(Arc::clone(copy));
         }
         copies.retain(|(old_path, ..), _| old_path != path);
-        let copy = Arc::new(Self::received(path.to_owned(), seal(file, path).map_err(error)?));
+        let copy =
+            Arc::new(Self::received(path.to_owned(), seal(file, stat.len(), path).map_err(error)?));
         copies.insert(version, Arc::clone(&copy));
         Ok(copy)
     }
 
-    pub(super) fn received(path: PathBuf, bytes: OwnedFd) -> Self {
-        Self { path, bytes }
+    pub(crate) fn received(path: PathBuf, bytes: OwnedFd) -> Self {
+        Self { path, bytes: bytes.into(), linkage: OnceLock::new() }
     }
 
     /// The file that it was copied from.
@@ -65,7 +76,35 @@ impl LibraryCopy {
         &self.path
     }
 
-    pub(super) fn descriptor(&self) -> BorrowedFd<'_> {
+    pub(crate) fn linkage(&self) -> &Linkage {
+        self.linkage.get_or_init(|| Linkage::read(&self.bytes, &self.path))
+    }
+
+    /// Why the library runs only in workers even if it is trusted, and what its author can do.
+    pub fn reload_hazard(&self) -> Option<&'static str> {
+        self.linkage().reload_hazard()
+    }
+
+    /// The `LD_LIBRARY_PATH` that gives a worker what `$ORIGIN` would, if the library uses that.
+    pub(crate) fn search_path(&self) -> io::Result<Option<OsString>> {
+        let Linkage { origin_folders, own_libraries, .. } = self.linkage();
+        if origin_folders.is_empty() {
+            return Ok(None);
+        }
+        for library in own_libraries {
+            open_protected(library)
+                .map_err(|cause| io::Error::other(format!("{}: {cause}", library.display())))?;
+        }
+        // The worker's own libraries are looked for there too.
+        let is_protected =
+            |folder: &&PathBuf| folder.metadata().is_ok_and(|stat| !has_mode(&stat, Mode::WOTH));
+        let folders: Vec<_> = origin_folders.iter().filter(is_protected).cloned().collect();
+        let inherited = env::var_os("LD_LIBRARY_PATH").filter(|list| !list.is_empty());
+        let folders = folders.into_iter().chain(inherited.iter().flat_map(env::split_paths));
+        env::join_paths(folders).map(Some).map_err(io::Error::other)
+    }
+
+    pub(crate) fn descriptor(&self) -> BorrowedFd<'_> {
         self.bytes.as_fd()
     }
 
@@ -93,12 +132,12 @@ impl LibraryCopy {
 }
 
 /// The `lz` of `libbitwell_lz.so`.
-pub(super) fn family(path: &Path) -> Option<&str> {
+pub(crate) fn family(path: &Path) -> Option<&str> {
     path.file_name()?.to_str()?.strip_prefix("libbitwell_")?.strip_suffix(".so")
 }
 
 /// The entries of the bundled libraries, as they are linked into this program.
-pub(super) const LINKED: [(&str, EntryFn); 7] = [
+pub(crate) const LINKED: [(&str, EntryFn); 7] = [
     ("arithmetic", bitwell_arithmetic::bitwell_plugin_arithmetic),
     ("golomb", bitwell_golomb::bitwell_plugin_golomb),
     ("log", bitwell_log::bitwell_plugin_log),
@@ -109,57 +148,7 @@ pub(super) const LINKED: [(&str, EntryFn); 7] = [
 ];
 
 /// The codecs of one family that is linked into this program.
-pub(super) fn linked_codecs((family, entry): (&str, EntryFn)) -> Vec<NativeCodec> {
+pub(crate) fn linked_codecs((family, entry): (&str, EntryFn)) -> Vec<NativeCodec> {
     // SAFETY: these entries come from the export macro, and are part of the program.
     unsafe { descriptor::read(entry) }.unwrap_or_else(|cause| panic!("{family}: {cause}"))
-}
-
-/// Opens a regular file that not every user can change or replace.
-fn open_protected(path: &Path) -> io::Result<(File, Metadata)> {
-    // Without O_NONBLOCK, opening a FIFO would wait for ever.
-    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let stat = file.metadata()?;
-    let folder = path.canonicalize()?.parent().unwrap_or(path).metadata()?;
-    let has = |stat: &Metadata, bit| Mode::from_raw_mode(stat.mode()).contains(bit);
-    if !stat.is_file() {
-        Err(io::Error::other("it is not a regular file"))
-    } else if has(&stat, Mode::WOTH) {
-        Err(io::Error::other("any user can write to it; run chmod o-w on it"))
-    } else if has(&folder, Mode::WOTH) && !has(&folder, Mode::SVTX) {
-        Err(io::Error::other("any user can write to its folder; run chmod o-w on that"))
-    } else if has(&folder, Mode::WOTH)
-        && ![0, rustix::process::geteuid().as_raw()].contains(&stat.uid())
-    {
-        Err(io::Error::other("another user has put it in a folder that any user can write to"))
-    } else {
-        Ok((file, stat))
-    }
-}
-
-/// The copy keeps the file's name, so that it shows in `/proc/PID/maps`.
-fn seal(mut file: File, path: &Path) -> io::Result<OwnedFd> {
-    let name = path.file_name().unwrap_or_default();
-    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-    let mut copy = File::from(rustix::fs::memfd_create(name, flags)?);
-    io::copy(&mut file, &mut copy)?;
-    check_whole(&copy)?;
-    rustix::fs::fcntl_add_seals(&copy, SealFlags::WRITE | SealFlags::SHRINK | SealFlags::GROW)?;
-    Ok(copy.into())
-}
-
-/// Refuses a file that is still being written, since mapping one is a crash. A linker puts the
-/// table of sections last, so a library is whole if that is.
-fn check_whole(file: &File) -> io::Result<()> {
-    let mut header = [0; 64];
-    if file.read_exact_at(&mut header, 0).is_err() || !header.starts_with(b"\x7fELF") {
-        return Err(io::Error::other("it is no Bitwell plugin: it is not a shared library"));
-    }
-    let is_64_bit = header[4] == 2;
-    let table_start = u64::from_ne_bytes(std::array::from_fn(|index| header[0x28 + index]));
-    let [row_len, rows] = [0x3A, 0x3C].map(|at| u16::from_ne_bytes([header[at], header[at + 1]]));
-    let end = table_start.saturating_add(u64::from(row_len) * u64::from(rows));
-    if is_64_bit && end > file.metadata()?.len() {
-        return Err(io::Error::other("it is cut short; is it still being copied?"));
-    }
-    Ok(())
 }

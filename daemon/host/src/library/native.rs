@@ -3,12 +3,15 @@
 #![allow(unsafe_code)]
 
 use std::ffi::c_void;
+use std::path::Path;
 
 use bitwell_client::wire::plain_text;
 use bitwell_codec_api::abi::{self, ErrorMessage, RawCodec, RawSettings, Status, Value};
 use bitwell_codec_api::{Error, Result};
 
-use super::{BlockDecoder, BlockEncoder, CodecInfo, Engine, OptionValue, Setup};
+use crate::codec::{
+    BlockDecoder, BlockEncoder, Codec, CodecInfo, Engine, OptionValue, Setup, Trust,
+};
 
 /// A codec whose library is loaded in this process.
 #[derive(Clone)]
@@ -32,10 +35,15 @@ struct Lifecycle {
 }
 
 impl NativeCodec {
+    pub(crate) fn installed(self, library: Option<&Path>, trust: Trust) -> Codec {
+        let library = library.map(Path::to_owned);
+        Codec { info: self.info.clone(), library, trust, engine: Box::new(self) }
+    }
+
     /// # Safety
     ///
     /// The functions of `raw` must keep the header's contract, and stay loaded for ever.
-    pub(super) unsafe fn new(info: CodecInfo, raw: &RawCodec) -> std::result::Result<Self, String> {
+    pub(crate) unsafe fn new(info: CodecInfo, raw: &RawCodec) -> std::result::Result<Self, String> {
         let lacks = |function: &str| format!("codec `{}` has no {function} function", info.name);
         Ok(Self {
             memory_bound: raw.memory_bound.ok_or_else(|| lacks("memory_bound"))?,

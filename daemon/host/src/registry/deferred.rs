@@ -4,7 +4,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use super::{Codec, LibraryCopy, Trust};
+use crate::codec::{Codec, Trust};
+use crate::library::LibraryCopy;
 
 pub(super) struct DeferredLibrary {
     path: PathBuf,
@@ -29,7 +30,7 @@ impl DeferredLibrary {
                 LibraryCopy::of(&self.path).and_then(|copy| copy.load()).unwrap_or_default();
             natives
                 .into_iter()
-                .map(|native| Arc::new(Codec::native(native, Some(&self.path), Trust::Bundled)))
+                .map(|native| Arc::new(native.installed(Some(&self.path), Trust::Bundled)))
                 .collect()
         });
         codecs.iter().find(|codec| codec.info.name == name)

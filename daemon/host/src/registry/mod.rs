@@ -4,82 +4,20 @@
 //! executable, `../lib/bitwell` from there, and the codecs that are linked in. Within a folder,
 //! libraries go by file name.
 
+mod deferred;
+mod search;
+
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
-use bitwell_config::{Config, suggestion};
+use bitwell_config::suggestion;
 
-use super::deferred::DeferredLibrary;
-use super::library::{self, LibraryCopy, LoadError};
-use super::worker::{ContainedCodec, Launcher};
-use super::{CodecInfo, Engine, NativeCodec, Spec, SpecError};
-
-/// Where to look for codecs, and how far to trust them.
-#[derive(Clone, Debug)]
-pub struct Search {
-    /// Folders of third-party libraries, in order.
-    pub plugin_dirs: Vec<PathBuf>,
-    /// Third-party codecs that may run in this process.
-    pub trusted: Vec<String>,
-    /// The `bitwell` executable: its folder holds the bundled libraries, and it is the worker.
-    pub program: PathBuf,
-    /// How long a contained codec may take over one call.
-    pub timeout: Duration,
-}
-
-impl Search {
-    /// Searches `first_dirs`, and then the folders that the configs name.
-    pub fn of<'a>(
-        first_dirs: &[PathBuf],
-        configs: impl IntoIterator<Item = &'a Config>,
-        program: PathBuf,
-    ) -> Self {
-        let mut search = Self {
-            plugin_dirs: first_dirs.to_vec(),
-            trusted: Vec::new(),
-            program,
-            timeout: Duration::ZERO,
-        };
-        for config in configs {
-            search.plugin_dirs.extend_from_slice(&config.plugin_dirs);
-            search.trusted.extend(config.trusted_codecs.iter().map(|name| name.value.clone()));
-            search.timeout = search.timeout.max(config.codec_timeout);
-        }
-        search
-    }
-}
-
-/// Where a codec's code may run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Trust {
-    /// It ships with Bitwell, and runs in process.
-    Bundled,
-    /// The config lists it, and it runs in process.
-    Trusted,
-    /// It runs only in workers, and all that it encodes is checked.
-    Contained,
-}
-
-/// A codec that can be used.
-pub struct Codec {
-    /// Its description.
-    pub info: CodecInfo,
-    /// Its library; `None` if it is linked in.
-    pub library: Option<PathBuf>,
-    /// Where it may run.
-    pub trust: Trust,
-    pub(super) engine: Box<dyn Engine>,
-}
-
-impl Codec {
-    pub(super) fn native(native: NativeCodec, library: Option<&Path>, trust: Trust) -> Self {
-        let library = library.map(Path::to_owned);
-        Self { info: native.info.clone(), library, trust, engine: Box::new(native) }
-    }
-}
+use crate::codec::{Codec, Spec, SpecError, Trust};
+use crate::library::{self, LibraryCopy, LoadError, NativeCodec};
+use crate::worker::{ContainedCodec, Launcher};
+use deferred::DeferredLibrary;
+pub use search::Search;
 
 /// The codecs found by one search.
 #[derive(Default)]
@@ -125,16 +63,26 @@ impl Registry {
             match folder.canonicalize().and_then(|real| Ok((libraries_in(folder)?, real))) {
                 Ok((paths, real)) if searched.insert(real.clone()) => {
                     let is_own = real_own.contains(&real);
-                    // A folder of programs has other things that end in .so, such as /usr/bin/ld.so.
+                    // A folder of programs has other things that end in .so, such as
+                    // /usr/bin/ld.so.
                     let is_meant = |path: &&PathBuf| {
                         folder != beside
                             || path
                                 .file_name()
                                 .is_some_and(|name| name.as_encoded_bytes().starts_with(b"lib"))
                     };
+                    let third_party = paths
+                        .iter()
+                        .filter(|path| is_meant(path) && library::family(path).is_none());
+                    let dependencies = dependencies_of(third_party);
+                    let is_dependency = |path: &Path| {
+                        path.canonicalize().is_ok_and(|real| dependencies.contains(&real))
+                    };
                     paths
                         .iter()
-                        .filter(is_meant)
+                        .filter(|path| {
+                            is_meant(path) && (dependencies.is_empty() || !is_dependency(path))
+                        })
                         .for_each(|path| self.add_library(path, is_own, search));
                 }
                 Err(error) if !own.contains(folder) => {
@@ -222,9 +170,9 @@ impl Registry {
                 .collect();
             return unclaimed
                 .into_iter()
-                .for_each(|codec| self.add(Codec::native(codec, None, Trust::Bundled)));
+                .for_each(|codec| self.add(codec.installed(None, Trust::Bundled)));
         }
-        match read_library(path, family.is_some(), search) {
+        match read_library(path, family.is_some(), search, &mut self.warnings) {
             Ok(codecs) => codecs.into_iter().for_each(|codec| self.add(codec)),
             Err(error) => self.warnings.push(error.to_string()),
         }
@@ -234,7 +182,7 @@ impl Registry {
         library::LINKED
             .into_iter()
             .flat_map(library::linked_codecs)
-            .for_each(|codec| self.add(Codec::native(codec, None, Trust::Bundled)));
+            .for_each(|codec| self.add(codec.installed(None, Trust::Bundled)));
     }
 
     fn add(&mut self, codec: Codec) {
@@ -267,19 +215,36 @@ fn libraries_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-fn read_library(path: &Path, is_bundled: bool, search: &Search) -> Result<Vec<Codec>, LoadError> {
+/// The libraries that these plugins bring with them, which are no plugins themselves.
+fn dependencies_of<'a>(plugins: impl Iterator<Item = &'a PathBuf>) -> HashSet<PathBuf> {
+    let copies = plugins.filter_map(|path| LibraryCopy::of(path).ok());
+    let needed = copies.flat_map(|copy| copy.linkage().own_libraries.clone());
+    needed.filter_map(|path| path.canonicalize().ok()).collect()
+}
+
+fn read_library(
+    path: &Path,
+    is_bundled: bool,
+    search: &Search,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Codec>, LoadError> {
     let copy = LibraryCopy::of(path)?;
     if is_bundled {
-        let bundled = |codec| Codec::native(codec, Some(path), Trust::Bundled);
+        let bundled = |codec: NativeCodec| codec.installed(Some(path), Trust::Bundled);
         return Ok(copy.load()?.into_iter().map(bundled).collect());
     }
     let launcher = Launcher { program: search.program.clone(), timeout: search.timeout };
     let mut codecs = Vec::new();
     for contained in ContainedCodec::all_in(&copy, &launcher)? {
         let info = contained.info.clone();
-        if search.trusted.iter().any(|name| name.eq_ignore_ascii_case(&info.name)) {
+        let is_listed = search.trusted.iter().any(|name| name.eq_ignore_ascii_case(&info.name));
+        let hazard = copy.reload_hazard().filter(|_| is_listed);
+        warnings.extend(hazard.map(|why| {
+            format!("codec `{}` runs in workers although it is trusted: {why}", info.name)
+        }));
+        if is_listed && hazard.is_none() {
             let native = copy.load()?.into_iter().find(|native| native.info.name == info.name);
-            codecs.extend(native.map(|native| Codec::native(native, Some(path), Trust::Trusted)));
+            codecs.extend(native.map(|native| native.installed(Some(path), Trust::Trusted)));
         } else {
             let (library, engine) = (Some(path.to_owned()), Box::new(contained));
             codecs.push(Codec { info, library, trust: Trust::Contained, engine });

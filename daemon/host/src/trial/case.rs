@@ -8,7 +8,6 @@ use bitwell_codec_api::MAX_BLOCK;
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
-use super::Finding;
 use crate::CodecInfo;
 
 /// The longest input of a case. It travels to the worker in the payload's buffer.
@@ -119,10 +118,6 @@ impl Case {
 
     pub(super) fn blocks(&self) -> Vec<&[u8]> {
         self.cuts.blocks(&self.input, self.seed)
-    }
-
-    pub(super) fn finding(&self, cause: String) -> Finding {
-        Finding { cause: plain_text(&cause), is_hang: false, case: Box::new(self.clone()) }
     }
 }
 

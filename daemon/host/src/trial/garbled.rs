@@ -4,8 +4,8 @@ use bitwell_codec_api::abi::CORRUPT;
 use bitwell_codec_api::{Error, MAX_BLOCK};
 use fastrand::Rng;
 
-use super::Tried;
-use super::subject::Subject;
+use super::TrialResult;
+use super::harness::Harness;
 
 /// How often each kind of damage is tried.
 const ROUNDS: usize = 5;
@@ -30,13 +30,13 @@ const DAMAGES: [(&str, Damage); 8] = [
     }),
 ];
 
-pub(super) fn check(subject: &Subject) -> Tried<()> {
-    let blocks = subject.case.blocks();
-    let payloads = subject.encoder()?.encode_run(&blocks)?;
-    let mut random = Rng::with_seed(subject.case.seed);
+pub(super) fn check(harness: &Harness) -> TrialResult<()> {
+    let blocks = harness.case.blocks();
+    let payloads = harness.encoder()?.encode_run(&blocks)?;
+    let mut random = Rng::with_seed(harness.case.seed);
     for (name, damage) in [DAMAGES; ROUNDS].concat() {
         let Some(victim) = random.choice(0..payloads.len()) else { break };
-        let mut decoder = subject.decoder()?;
+        let mut decoder = harness.decoder()?;
         let mut run = payloads.iter().zip(&blocks);
         run.by_ref()
             .take(victim)
@@ -56,7 +56,7 @@ pub(super) fn check(subject: &Subject) -> Tried<()> {
     Ok(())
 }
 
-fn goes_on(decoded: Result<&[u8], Error>) -> Tried<bool> {
+fn goes_on(decoded: Result<&[u8], Error>) -> TrialResult<bool> {
     match decoded {
         Err(error) if error.status() != CORRUPT => {
             Err(format!("it failed, but not with BITWELL_CORRUPT: {error}"))

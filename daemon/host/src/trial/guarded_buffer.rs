@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use rustix::mm::{self, MapFlags, MprotectFlags, ProtFlags};
 
-use super::Tried;
+use super::TrialResult;
 
 const MARGIN: usize = 256;
 /// What a margin holds until someone writes to it.
@@ -27,28 +27,28 @@ pub(super) enum End {
     GuardPage,
 }
 
-pub(super) struct Fenced {
+pub(super) struct GuardedBuffer {
     mapping: *mut c_void,
     mapping_len: usize,
     buffer: Range<usize>,
     margin_after: usize,
 }
 
-impl Fenced {
-    pub fn filled(len: usize, byte: u8, end: End) -> Tried<Self> {
-        let mut fenced = Self::map(len, end).map_err(|e| format!("cannot map a buffer: {e}"))?;
+impl GuardedBuffer {
+    pub fn filled(len: usize, byte: u8, end: End) -> TrialResult<Self> {
+        let mut guarded = Self::map(len, end).map_err(|e| format!("cannot map a buffer: {e}"))?;
         // SAFETY: the pointer and the length are those of one slice.
-        unsafe { fenced.bytes().as_mut_ptr().write_bytes(byte, len) };
-        for margin in fenced.margins() {
-            fenced.part(margin.clone()).copy_from_slice(&UNTOUCHED[..margin.len()]);
+        unsafe { guarded.bytes().as_mut_ptr().write_bytes(byte, len) };
+        for margin in guarded.margins() {
+            guarded.part(margin.clone()).copy_from_slice(&UNTOUCHED[..margin.len()]);
         }
-        Ok(fenced)
+        Ok(guarded)
     }
 
-    pub fn holding(bytes: &[u8], end: End) -> Tried<Self> {
-        let mut fenced = Self::filled(bytes.len(), 0, end)?;
-        fenced.bytes().copy_from_slice(bytes);
-        Ok(fenced)
+    pub fn holding(bytes: &[u8], end: End) -> TrialResult<Self> {
+        let mut guarded = Self::filled(bytes.len(), 0, end)?;
+        guarded.bytes().copy_from_slice(bytes);
+        Ok(guarded)
     }
 
     pub fn bytes(&mut self) -> &mut [u8] {
@@ -56,7 +56,7 @@ impl Fenced {
     }
 
     /// Fails if a margin was written to. `name` is the buffer's in the header.
-    pub fn inspect(&mut self, name: &str) -> Tried<()> {
+    pub fn inspect(&mut self, name: &str) -> TrialResult<()> {
         for (margin, side) in self.margins().into_iter().zip(["before the start", "past the end"]) {
             if !UNTOUCHED.starts_with(self.part(margin)) {
                 return Err(format!("it wrote {side} of `{name}`"));
@@ -66,7 +66,7 @@ impl Fenced {
     }
 
     /// The same for an input, which must also still hold `bytes`.
-    pub fn inspect_input(&mut self, name: &str, bytes: &[u8]) -> Tried<()> {
+    pub fn inspect_input(&mut self, name: &str, bytes: &[u8]) -> TrialResult<()> {
         if self.bytes() != bytes {
             return Err(format!("it wrote to `{name}`, which is its input"));
         }
@@ -87,12 +87,12 @@ impl Fenced {
                 MapFlags::PRIVATE,
             )?
         };
-        let fenced =
+        let guarded =
             Self { mapping, mapping_len, buffer: buffer_end - len..buffer_end, margin_after };
         let access = MprotectFlags::READ | MprotectFlags::WRITE;
         // SAFETY: the range lies within the mapping.
         unsafe { mm::mprotect(mapping.byte_add(page), open_len, access)? };
-        Ok(fenced)
+        Ok(guarded)
     }
 
     fn margins(&self) -> [Range<usize>; 2] {
@@ -108,7 +108,7 @@ impl Fenced {
     }
 }
 
-impl Drop for Fenced {
+impl Drop for GuardedBuffer {
     fn drop(&mut self) {
         // SAFETY: this is the whole mapping, and no borrow of it is left.
         let _ = unsafe { mm::munmap(self.mapping, self.mapping_len) };

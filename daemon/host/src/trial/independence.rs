@@ -3,17 +3,17 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Barrier;
 
-use super::Tried;
-use super::subject::Subject;
+use super::TrialResult;
+use super::harness::Harness;
 
 /// How many runs are worked on at once.
 pub(super) const LANES: usize = 4;
 
 /// Encodes the input twice, and returns a digest of the payloads for another process to match.
-pub(super) fn digest(subject: &Subject) -> Tried<u64> {
-    let blocks = subject.case.blocks();
-    let payloads = subject.encoder()?.encode_run(&blocks)?;
-    let mut second = subject.encoder()?;
+pub(super) fn digest(harness: &Harness) -> TrialResult<u64> {
+    let blocks = harness.case.blocks();
+    let payloads = harness.encoder()?.encode_run(&blocks)?;
+    let mut second = harness.encoder()?;
     second.filler = !second.filler;
     if second.encode_run(&blocks)? != payloads {
         return Err("a second encoder writes different payloads for the same blocks".to_owned());
@@ -24,13 +24,13 @@ pub(super) fn digest(subject: &Subject) -> Tried<u64> {
 }
 
 /// Handles that work side by side must do what each does alone. Every block gets a new thread.
-pub(super) fn check_threads(subject: &Subject) -> Tried<()> {
-    let blocks = subject.case.blocks();
+pub(super) fn check_threads(harness: &Harness) -> TrialResult<()> {
+    let blocks = harness.case.blocks();
     let runs: Vec<_> = blocks.chunks(blocks.len().div_ceil(LANES).max(1)).collect();
-    let alone = runs.iter().map(|run| subject.encoder()?.encode_run(run));
-    let alone = alone.collect::<Tried<Vec<_>>>()?;
-    let handles = runs.iter().map(|_| Ok((subject.encoder()?, subject.decoder()?)));
-    let mut handles = handles.collect::<Tried<Vec<_>>>()?;
+    let alone = runs.iter().map(|run| harness.encoder()?.encode_run(run));
+    let alone = alone.collect::<TrialResult<Vec<_>>>()?;
+    let handles = runs.iter().map(|_| Ok((harness.encoder()?, harness.decoder()?)));
+    let mut handles = handles.collect::<TrialResult<Vec<_>>>()?;
 
     for round in 0..alone.iter().map(Vec::len).max().unwrap_or(0) {
         let lanes = handles.iter_mut().zip(runs.iter().zip(&alone));

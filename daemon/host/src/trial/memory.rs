@@ -5,9 +5,9 @@
 use bitwell_codec_api::payload_room;
 use bitwell_config::units::rounded_size;
 
-use super::Tried;
-use super::subject::{Subject, compare, fitting};
-use crate::worker::{Gauge, Usage};
+use super::TrialResult;
+use super::harness::{Harness, compare, fitting};
+use crate::memory::{MemoryMeter, Usage};
 
 /// What the stack and the allocator may add. A worker allows more, so a codec that passes has room.
 const SLACK: u64 = 1 << 20;
@@ -19,19 +19,19 @@ const LIVES: usize = 12;
 /// The most that each of those codes.
 const SHORT_BLOCK: usize = 2000;
 
-pub(super) fn check(subject: &Subject, gauge: &Gauge) -> Tried<()> {
-    check_bound(subject, gauge)?;
-    check_for_leaks(subject, gauge)
+pub(super) fn check(harness: &Harness, meter: &MemoryMeter) -> TrialResult<()> {
+    check_bound(harness, meter)?;
+    check_for_leaks(harness, meter)
 }
 
-fn check_bound(subject: &Subject, gauge: &Gauge) -> Tried<()> {
-    let blocks = subject.case.blocks();
+fn check_bound(harness: &Harness, meter: &MemoryMeter) -> TrialResult<()> {
+    let blocks = harness.case.blocks();
     let mut payloads: Vec<_> = blocks.iter().map(|it| vec![1; payload_room(it.len())]).collect();
     let mut decoded = vec![1; blocks.iter().map(|block| block.len()).max().unwrap_or(0)];
     let mut lens = Vec::new();
 
-    let watch = Watch::start(subject, gauge)?;
-    let mut encoder = subject.encoder()?;
+    let watch = MemoryCheck::start(harness, meter)?;
+    let mut encoder = harness.encoder()?;
     for (block, payload) in blocks.iter().zip(&mut payloads) {
         let len = encoder.call("encode", block.len(), |encoder, _| {
             let len = fitting(encoder.encode(block, payload))?;
@@ -42,8 +42,8 @@ fn check_bound(subject: &Subject, gauge: &Gauge) -> Tried<()> {
     }
 
     // The encoder stays, or the decoder would reuse its pages unseen.
-    let watch = Watch::start(subject, gauge)?;
-    let mut decoder = subject.decoder()?;
+    let watch = MemoryCheck::start(harness, meter)?;
+    let mut decoder = harness.decoder()?;
     for ((block, payload), len) in blocks.iter().zip(&payloads).zip(lens) {
         decoder.call("decode", block.len(), |decoder, _| {
             let decoded = &mut decoded[..block.len()];
@@ -55,37 +55,37 @@ fn check_bound(subject: &Subject, gauge: &Gauge) -> Tried<()> {
     Ok(())
 }
 
-fn check_for_leaks(subject: &Subject, gauge: &Gauge) -> Tried<()> {
-    let Some(block) = subject.case.input.chunks(SHORT_BLOCK).next() else { return Ok(()) };
-    let before = Watch::start(subject, gauge)?.start;
+fn check_for_leaks(harness: &Harness, meter: &MemoryMeter) -> TrialResult<()> {
+    let Some(block) = harness.case.input.chunks(SHORT_BLOCK).next() else { return Ok(()) };
+    let before = MemoryCheck::start(harness, meter)?.start;
     for _ in 0..LIVES {
-        if let Some(payload) = subject.encoder()?.encode(block)? {
-            subject.decoder()?.expect(&payload, block)?;
+        if let Some(payload) = harness.encoder()?.encode(block)? {
+            harness.decoder()?.expect(&payload, block)?;
         }
     }
-    match Watch::start(subject, gauge)?.start.private.saturating_sub(before.private) {
+    match MemoryCheck::start(harness, meter)?.start.private.saturating_sub(before.private) {
         0..=SLACK => Ok(()),
         lost => Err(format!("it leaks: {LIVES} freed runs left {} behind", rounded_size(lost))),
     }
 }
 
 /// The memory taken since some moment.
-struct Watch<'a> {
-    gauge: &'a Gauge,
+struct MemoryCheck<'a> {
+    meter: &'a MemoryMeter,
     start: Usage,
     bound: u64,
 }
 
-impl<'a> Watch<'a> {
-    fn start(subject: &Subject, gauge: &'a Gauge) -> Tried<Self> {
-        let start = gauge.settled().map_err(|error| error.to_string())?;
-        Ok(Self { gauge, start, bound: subject.bound })
+impl<'a> MemoryCheck<'a> {
+    fn start(harness: &Harness, meter: &'a MemoryMeter) -> TrialResult<Self> {
+        let start = meter.settled().map_err(|error| error.to_string())?;
+        Ok(Self { meter, start, bound: harness.bound })
     }
 
-    fn inspect(&self, reported: u64) -> Tried<()> {
+    fn inspect(&self, reported: u64) -> TrialResult<()> {
         let taken = |bytes: u64| bytes.saturating_sub(self.start.private);
-        let peak = taken(self.gauge.private_peak().map_err(|error| error.to_string())?);
-        let held = taken(self.gauge.settled().map_err(|error| error.to_string())?.private);
+        let peak = taken(self.meter.private_peak().map_err(|error| error.to_string())?);
+        let held = taken(self.meter.settled().map_err(|error| error.to_string())?.private);
         let [peak_text, held_text, reported_text, bound_text] =
             [peak, held, reported, self.bound].map(rounded_size);
         if peak > self.bound.saturating_add(SLACK) {

@@ -6,10 +6,11 @@ use bitwell_codec_api::payload_room;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
-use super::Tried;
-use super::subject::{Subject, compare, fitting};
-use crate::conformance::case::Cuts;
-use crate::{Engine, Registry, Setup};
+use super::TrialResult;
+use super::harness::{Harness, compare, fitting};
+use crate::codec::{Engine, Setup, Spec, Trust};
+use crate::library::{LINKED, linked_codecs};
+use crate::trial::case::Cuts;
 
 /// A fast codec goes over the sample again until it has had this long, and its best pass counts.
 const ENOUGH: Duration = Duration::from_millis(40);
@@ -39,24 +40,28 @@ struct Pass {
     decoding: Duration,
 }
 
-pub(super) fn measure(subject: &Subject) -> Tried<[Figures; 2]> {
-    let zstd = Registry::linked().spec("zstd").map_err(|error| error.to_string())?;
+pub(super) fn measure(harness: &Harness) -> TrialResult<[Figures; 2]> {
+    let mut linked = LINKED.into_iter().flat_map(linked_codecs);
+    let zstd = linked.find(|codec| codec.info.name == "zstd").ok_or("zstd is not linked in")?;
+    let version = zstd.info.format_version;
+    let zstd = Spec::new(zstd.installed(None, Trust::Bundled).into(), version, "")
+        .map_err(|error| error.to_string())?;
     Ok([
-        figures(subject, subject.codec, &subject.setup)?,
-        figures(subject, &*zstd.codec().engine, &zstd.setup(0))?,
+        figures(harness, harness.codec, &harness.setup)?,
+        figures(harness, &*zstd.codec().engine, &zstd.setup(0))?,
     ])
 }
 
-fn figures(subject: &Subject, engine: &dyn Engine, setup: &Setup) -> Tried<Figures> {
-    let (input, blocks) = (&subject.case.input, subject.case.blocks());
+fn figures(harness: &Harness, engine: &dyn Engine, setup: &Setup) -> TrialResult<Figures> {
+    let (input, blocks) = (&harness.case.input, harness.case.blocks());
     let start = cpu_time();
-    let mut best = pass(subject, engine, setup, &blocks)?;
+    let mut best = pass(harness, engine, setup, &blocks)?;
     while cpu_time() - start < ENOUGH {
-        let Pass { encoding, decoding, .. } = pass(subject, engine, setup, &blocks)?;
+        let Pass { encoding, decoding, .. } = pass(harness, engine, setup, &blocks)?;
         (best.encoding, best.decoding) = (best.encoding.min(encoding), best.decoding.min(decoding));
     }
     let lines = &input[..input.len().min(LINES_LEN)];
-    let by_line = pass(subject, engine, setup, &Cuts::Lines.blocks(lines, 0))?;
+    let by_line = pass(harness, engine, setup, &Cuts::Lines.blocks(lines, 0))?;
     let speed = |time: Duration| input.len() as f64 / time.as_secs_f64().max(1e-9);
     Ok(Figures {
         ratio: input.len() as f64 / best.stored_len.max(1) as f64,
@@ -66,11 +71,16 @@ fn figures(subject: &Subject, engine: &dyn Engine, setup: &Setup) -> Tried<Figur
     })
 }
 
-fn pass(subject: &Subject, engine: &dyn Engine, setup: &Setup, blocks: &[&[u8]]) -> Tried<Pass> {
+fn pass(
+    harness: &Harness,
+    engine: &dyn Engine,
+    setup: &Setup,
+    blocks: &[&[u8]],
+) -> TrialResult<Pass> {
     let longest = blocks.iter().map(|block| block.len()).max().unwrap_or(0);
     let (mut payload, mut decoded) = (vec![1; payload_room(longest)], vec![1; longest]);
     let (mut pass, mut setup, mut run) = (Pass::default(), setup.clone(), None);
-    let mut code = |block: &&[u8]| -> Tried<()> {
+    let mut code = |block: &&[u8]| -> TrialResult<()> {
         let (encoder, decoder) = match &mut run {
             Some(run) => run,
             None => {
@@ -94,7 +104,7 @@ fn pass(subject: &Subject, engine: &dyn Engine, setup: &Setup, blocks: &[&[u8]])
     };
     let blocks_per_step = if longest < LINES_LEN { BLOCKS_PER_STEP } else { 1 };
     for batch in blocks.chunks(blocks_per_step) {
-        subject.step("a timed round trip", || batch.iter().try_for_each(&mut code))?;
+        harness.step("a timed round trip", || batch.iter().try_for_each(&mut code))?;
     }
     Ok(pass)
 }

@@ -10,12 +10,13 @@ use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use bitwell_codec_api::{Error, Result, payload_room};
+use bitwell_config::units::rounded_size;
 use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags};
 
-use super::channel::{Answer, Request, SharedMemory, send};
 use super::contained::MEMORY_SLACK;
-use super::gauge::{Gauge, Usage};
-use crate::conformance::trial;
+use super::protocol::{Request, Response, SharedMemory, send};
+use crate::memory::{MemoryLimit, MemoryMeter, Usage};
+use crate::trial;
 use crate::{BlockDecoder, BlockEncoder, Engine, LibraryCopy, NativeCodec, Setup};
 
 /// What a library may allocate while it loads, before it has declared anything.
@@ -31,11 +32,13 @@ pub fn serve() -> io::Result<()> {
     rustix::stdio::dup2_stdout(io::stderr())?;
     set_signals();
     let [library, shared] = receive_descriptors(&socket)?;
+    let watchdog_socket = socket.try_clone()?;
     let mut worker = State {
         socket: &socket,
         library: Some(library),
         shared: SharedMemory::map(shared)?,
-        gauge: Gauge::open()?,
+        meter: MemoryMeter::open()?,
+        limit: MemoryLimit::start(move |bytes| exit_over_limit(&watchdog_socket, bytes))?,
         baseline: Usage::default(),
         allowance: u64::MAX,
         alarm_seconds: 0,
@@ -44,11 +47,11 @@ pub fn serve() -> io::Result<()> {
         decoder: None,
     };
     for line in BufReader::new(&socket).lines() {
-        let answer = worker.answer(serde_json::from_str(&line?)?).unwrap_or_else(|error| {
-            Answer::Failed { status: error.status(), message: error.to_string() }
+        let response = worker.handle(serde_json::from_str(&line?)?).unwrap_or_else(|error| {
+            Response::Failed { status: error.status(), message: error.to_string() }
         });
         set_alarm(0);
-        send(&socket, &answer)?;
+        send(&socket, &response)?;
     }
     // The host has gone, and the codec may yet hang as its handle is freed.
     set_alarm(GRACE_SECONDS);
@@ -59,7 +62,8 @@ struct State<'a> {
     socket: &'a UnixStream,
     library: Option<OwnedFd>,
     shared: SharedMemory,
-    gauge: Gauge,
+    meter: MemoryMeter,
+    limit: MemoryLimit,
     baseline: Usage,
     /// The memory beyond which the host ends this worker.
     allowance: u64,
@@ -70,7 +74,7 @@ struct State<'a> {
 }
 
 impl State<'_> {
-    fn answer(&mut self, request: Request) -> Result<Answer> {
+    fn handle(&mut self, request: Request) -> Result<Response> {
         if let Request::Load { timeout_seconds, .. } = request {
             self.alarm_seconds = timeout_seconds.saturating_add(GRACE_SECONDS);
         }
@@ -80,12 +84,12 @@ impl State<'_> {
         match request {
             Request::Load { path, .. } => {
                 let library = LibraryCopy::received(path, self.library.take().ok_or_else(unready)?);
-                self.gauge.allow(LOADING_ROOM).map_err(unmeasured)?;
+                self.limit.allow(LOADING_ROOM).map_err(unmeasured)?;
                 self.codecs = Arc::new(library).load().map_err(|e| Error::failed(e.cause))?;
-                self.baseline = self.gauge.usage().map_err(unmeasured)?;
+                self.baseline = self.meter.usage().map_err(unmeasured)?;
             }
             Request::Describe => {
-                return Ok(Answer::Codecs(self.codecs.iter().map(|c| c.info.clone()).collect()));
+                return Ok(Response::Codecs(self.codecs.iter().map(|c| c.info.clone()).collect()));
             }
             Request::MemoryBound { codec, setup } => {
                 value = self.codec(&codec)?.memory_bound(&setup)?;
@@ -119,12 +123,17 @@ impl State<'_> {
                 let announce = move |step: &str| {
                     set_alarm(alarm_seconds);
                     // If the host has gone, sending the verdict fails too.
-                    let _ = send(socket, &Answer::Step(step.to_owned()));
+                    let _ = send(socket, &Response::Step(step.to_owned()));
                 };
-                return Ok(Answer::Verdict(trial::run(self.codec(&case.codec)?, &case, &announce)));
+                return Ok(Response::Verdict(trial::run(
+                    self.codec(&case.codec)?,
+                    &case,
+                    &self.limit,
+                    &announce,
+                )));
             }
         }
-        Ok(Answer::Done { value, memory: self.memory().map_err(unmeasured)? })
+        Ok(Response::Done { value, memory: self.memory().map_err(unmeasured)? })
     }
 
     fn codec(&self, name: &str) -> Result<&NativeCodec> {
@@ -132,22 +141,33 @@ impl State<'_> {
         codec.ok_or_else(|| Error::failed(format!("the library has no codec {name:?}")))
     }
 
-    /// Returns the codec's bound, and makes allocations fail well past it. The host checks the
+    /// Returns the codec's bound, and sets the limit well past it. The host checks the
     /// exact figure after each call; this stops a runaway during one. Twice the bound leaves room
     /// for `realloc` to copy.
     fn limit_memory(&mut self, codec: &str, setup: &Setup) -> Result<u64> {
         let bound = self.codec(codec)?.memory_bound(setup)?;
         self.allowance = bound.saturating_add(MEMORY_SLACK);
-        self.gauge.allow(self.allowance.saturating_mul(2)).map_err(unmeasured)?;
+        self.limit.allow(self.allowance.saturating_mul(2)).map_err(unmeasured)?;
         Ok(bound)
     }
 
     /// What the codec holds. It is not blamed for pages that it has freed.
     fn memory(&self) -> io::Result<u64> {
         let taken = |usage: Usage| usage.private.saturating_sub(self.baseline.private);
-        let memory = taken(self.gauge.usage()?);
-        if memory <= self.allowance { Ok(memory) } else { self.gauge.settled().map(taken) }
+        let memory = taken(self.meter.usage()?);
+        if memory <= self.allowance { Ok(memory) } else { self.meter.settled().map(taken) }
     }
+}
+
+/// Answers the pending request for a codec that is running away with memory.
+fn exit_over_limit(socket: &UnixStream, bytes: u64) {
+    let error = Error::failed(format!(
+        "it was stopped at {} of memory, far more than it declared",
+        rounded_size(bytes)
+    ));
+    let _ = send(socket, &Response::Failed { status: error.status(), message: error.to_string() });
+    // SAFETY: it takes no pointer. Unlike `exit`, it runs none of the codec's destructors.
+    unsafe { libc::_exit(1) }
 }
 
 fn unmeasured(error: io::Error) -> Error {

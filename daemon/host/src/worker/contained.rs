@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bitwell_codec_api::{Error, Result, payload_room};
 use bitwell_config::units::rounded_size;
 
-use super::channel::{Answer, Buffer, Request};
-use super::process::{Launcher, Worker, out_of_turn};
+use super::process::{Launcher, Worker, unexpected_response};
+use super::protocol::{Buffer, Request, Response};
 use crate::{BlockDecoder, BlockEncoder, CodecInfo, Engine, LibraryCopy, LoadError, Setup};
 
 /// What a worker may take beyond its codec's declared bound, for the allocator and the stack.
@@ -31,9 +31,10 @@ impl ContainedCodec {
         launcher: &Launcher,
     ) -> std::result::Result<Vec<Self>, LoadError> {
         let error = |cause: String| LoadError { path: library.path().to_owned(), cause };
-        let answer = Worker::start(launcher, library).and_then(|mut it| it.ask(&Request::Describe));
-        let Answer::Codecs(infos) = answer.map_err(|cause| error(cause.to_string()))? else {
-            return Err(error(out_of_turn().to_string()));
+        let response =
+            Worker::start(launcher, library).and_then(|mut it| it.request(&Request::Describe));
+        let Response::Codecs(infos) = response.map_err(|cause| error(cause.to_string()))? else {
+            return Err(error(unexpected_response().to_string()));
         };
         let codec = |info: CodecInfo| {
             info.check().map_err(error)?;
@@ -57,9 +58,9 @@ impl ContainedCodec {
         Ok(bound)
     }
 
-    fn start(&self, setup: &Setup, request: fn(String, Setup) -> Request) -> Result<Remote> {
+    fn start(&self, setup: &Setup, request: fn(String, Setup) -> Request) -> Result<RemoteHandle> {
         let worker = Worker::start(&self.launcher, &self.library)?;
-        let mut remote = Remote { worker, bound: u64::MAX, memory: 0 };
+        let mut remote = RemoteHandle { worker, bound: u64::MAX, memory: 0 };
         remote.bound = remote.call(&request(self.info.name.clone(), setup.clone()))?;
         Ok(remote)
     }
@@ -84,16 +85,16 @@ impl Engine for ContainedCodec {
 }
 
 /// A handle in a worker.
-struct Remote {
+struct RemoteHandle {
     worker: Worker,
     bound: u64,
     memory: u64,
 }
 
-impl Remote {
+impl RemoteHandle {
     fn call(&mut self, request: &Request) -> Result<u64> {
-        let Answer::Done { value, memory } = self.worker.ask(request)? else {
-            return Err(out_of_turn());
+        let Response::Done { value, memory } = self.worker.request(request)? else {
+            return Err(unexpected_response());
         };
         if memory > self.bound.saturating_add(MEMORY_SLACK) {
             let [memory, bound] = [memory, self.bound].map(rounded_size);
@@ -113,7 +114,7 @@ impl Remote {
     }
 }
 
-impl BlockDecoder for Remote {
+impl BlockDecoder for RemoteHandle {
     fn decode(&mut self, payload: &[u8], block: &mut [u8]) -> Result<()> {
         self.decode_in_place(payload, block.len())?;
         self.worker.shared.copy_out(Buffer::Block, block);
@@ -132,8 +133,8 @@ impl BlockDecoder for Remote {
 
 /// The decoder has a process of its own, so that it can know only what a later reader will.
 struct CheckedEncoder {
-    encoder: Remote,
-    decoder: Remote,
+    encoder: RemoteHandle,
+    decoder: RemoteHandle,
 }
 
 impl BlockEncoder for CheckedEncoder {
@@ -141,7 +142,7 @@ impl BlockEncoder for CheckedEncoder {
         self.encoder.worker.shared.copy_in(Buffer::Block, block);
         let len = self.encoder.call(&Request::Encode { block_len: block.len() })? as usize;
         let payload =
-            payload[..payload_room(block.len())].get_mut(..len).ok_or_else(out_of_turn)?;
+            payload[..payload_room(block.len())].get_mut(..len).ok_or_else(unexpected_response)?;
         self.encoder.worker.shared.copy_out(Buffer::Payload, payload);
 
         self.decoder

@@ -13,10 +13,10 @@ use bitwell_client::wire::plain_text;
 use bitwell_codec_api::{Error, Result};
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags};
 
-use super::channel::{Answer, Buffer, Request, SharedMemory, send};
+use super::protocol::{Buffer, Request, Response, SharedMemory, send};
 use crate::LibraryCopy;
-use crate::conformance::Case;
-use crate::conformance::trial::Verdict;
+use crate::trial::Case;
+use crate::trial::Verdict;
 
 /// Far more than the longest honest description of a library.
 const MAX_ANSWER: usize = 4 << 20;
@@ -64,7 +64,7 @@ impl Worker {
         let timeout_seconds = u32::try_from(launcher.timeout.as_secs()).unwrap_or(u32::MAX);
         // Only the file's name matters to the worker, and JSON takes only UTF-8.
         let path = library.path().to_string_lossy().into_owned().into();
-        worker.ask(&Request::Load { path, timeout_seconds })?;
+        worker.request(&Request::Load { path, timeout_seconds })?;
         Ok(worker)
     }
 
@@ -72,27 +72,30 @@ impl Worker {
     pub fn try_case(&mut self, case: &Case, mut on_step: impl FnMut(String)) -> Result<Verdict> {
         self.shared.copy_in(Buffer::Payload, &case.input);
         let request = Request::Try { case: Box::new(case.clone()), input_len: case.input.len() };
-        let mut answer = self.ask(&request)?;
+        let mut response = self.request(&request)?;
         loop {
-            match answer {
-                Answer::Step(step) => on_step(step),
-                Answer::Verdict(verdict) => return Ok(verdict),
-                _ => return Err(out_of_turn()),
+            match response {
+                Response::Step(step) => on_step(step),
+                Response::Verdict(verdict) => return Ok(verdict),
+                _ => return Err(unexpected_response()),
             }
-            answer = self.receive().map_err(|error| self.give_up(&error))?;
+            response = self.receive().map_err(|error| self.abort(&error))?;
         }
     }
 
     /// Sends a request and waits for the answer. A failure, a crash or a hang is an error.
-    pub(super) fn ask(&mut self, request: &Request) -> Result<Answer> {
+    pub(super) fn request(&mut self, request: &Request) -> Result<Response> {
         match send(self.socket.get_ref(), request).and_then(|()| self.receive()) {
-            Ok(Answer::Failed { status, message }) => Err(Error::new(status, plain_text(&message))),
-            Ok(answer) => Ok(answer),
-            Err(error) => Err(self.give_up(&error)),
+            Ok(Response::Failed { status, message }) => {
+                Err(Error::new(status, plain_text(&message)))
+            }
+            Ok(response) => Ok(response),
+            Err(error) => Err(self.abort(&error)),
         }
     }
 
     fn spawn(mut command: Command, library: &LibraryCopy, timeout: Duration) -> io::Result<Self> {
+        command.envs(library.search_path()?.map(|folders| ("LD_LIBRARY_PATH", folders)));
         let (socket, far_end) = UnixStream::pair()?;
         let file = SharedMemory::new_file()?;
         let shared = SharedMemory::map(&file)?;
@@ -102,7 +105,7 @@ impl Worker {
         Ok(Self { child, socket: BufReader::new(socket), timeout, shared })
     }
 
-    fn receive(&mut self) -> io::Result<Answer> {
+    fn receive(&mut self) -> io::Result<Response> {
         let (deadline, mut line) = (Instant::now() + self.timeout, Vec::new());
         while line.last() != Some(&b'\n') {
             // What has arrived counts even after the deadline, since this process may have been
@@ -125,7 +128,7 @@ impl Worker {
     }
 
     /// Ends the process, and says why the conversation broke down.
-    fn give_up(&mut self, error: &io::Error) -> Error {
+    fn abort(&mut self, error: &io::Error) -> Error {
         let _ = self.child.kill();
         let ending = self.child.wait().map_or_else(|e| e.to_string(), |status| status.to_string());
         Error::failed(match error.kind() {
@@ -138,7 +141,7 @@ impl Worker {
     }
 }
 
-pub(super) fn out_of_turn() -> Error {
+pub(super) fn unexpected_response() -> Error {
     Error::failed("its worker answered out of turn")
 }
 

@@ -13,8 +13,8 @@ use rustix::fs::{MemfdFlags, SealFlags};
 use rustix::mm::{self, MapFlags, ProtFlags};
 use serde::{Deserialize, Serialize};
 
-use crate::conformance::Case;
-use crate::conformance::trial::Verdict;
+use crate::trial::Case;
+use crate::trial::Verdict;
 use crate::{CodecInfo, Setup};
 
 #[derive(Serialize, Deserialize)]
@@ -55,7 +55,7 @@ pub(super) enum Request {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Answer {
+pub(super) enum Response {
     Codecs(Vec<CodecInfo>),
     /// A length or a bound, and the memory that the worker has taken since it loaded the library.
     Done {
@@ -106,6 +106,7 @@ unsafe impl Send for SharedMemory {}
 impl SharedMemory {
     /// Makes the file behind a mapping. Its size is sealed, so a worker cannot cause SIGBUS.
     pub fn new_file() -> io::Result<OwnedFd> {
+        crate::library::check_file_size_limit(SHARED_LEN as u64)?;
         let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
         let file = rustix::fs::memfd_create("bitwell-blocks", flags)?;
         rustix::fs::ftruncate(&file, SHARED_LEN as u64)?;
@@ -120,7 +121,8 @@ impl SharedMemory {
         Ok(Self(start.cast()))
     }
 
-    /// The host only copies and compares, since it cannot hold a reference to bytes that may change.
+    /// The host only copies and compares, since it cannot hold a reference to bytes that may
+    /// change.
     pub fn copy_in(&mut self, buffer: Buffer, bytes: &[u8]) {
         // SAFETY: `start` checks the bounds, and `bytes` is private memory.
         unsafe {

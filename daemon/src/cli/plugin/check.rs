@@ -75,6 +75,9 @@ impl CheckCommand {
             has_passed &= self.check_codec(suite, codec)?
                 && (self.only.is_some() || self.measure(suite, codec, sample.as_deref())?);
         }
+        if let Some(hazard) = suite.reload_hazard() {
+            say(format_args!("note: `trusted_codecs` will not apply to this library: {hazard}"));
+        }
         Ok(has_passed)
     }
 

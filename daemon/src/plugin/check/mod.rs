@@ -24,6 +24,11 @@ impl Suite {
         self.0.codecs()
     }
 
+    /// Why the library would run in workers even if it were trusted.
+    pub fn reload_hazard(&self) -> Option<&'static str> {
+        self.0.reload_hazard()
+    }
+
     /// Tries a check's cases until one fails, and returns how many the codec took part in.
     pub fn check(&self, codec: &CodecInfo, check: Check) -> Result<usize, Finding> {
         self.0.check(check.cases(codec))
