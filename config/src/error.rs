@@ -38,3 +38,10 @@ impl ConfigError {
 
 /// A cause and its line, before the file's name is added.
 pub(crate) type Fault = Located<String>;
+
+/// What reading found that does not make the config invalid.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Findings {
+    pub warnings: Vec<Fault>,
+    pub ignored_limits: Vec<Fault>,
+}

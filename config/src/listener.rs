@@ -2,12 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::SocketAccess;
 use crate::error::{Fault, Located};
 use crate::table::Entry;
-
-pub(crate) const KEYS: &[&str] =
-    &["path", "kind", "stream", "framing", "mode", "group", "max_streams"];
+use crate::{SocketAccess, keys};
 
 /// In a listener's `stream`, this stands for each message's syslog tag.
 pub const TAG_PLACEHOLDER: &str = "{tag}";
@@ -70,7 +67,7 @@ impl Listener {
                 "mode" => access.mode = Some(entry.mode()?),
                 "group" => access.group = Some(entry.located()?),
                 "max_streams" => max_streams = entry.unless_off(Entry::count)?,
-                _ => return Err(entry.unknown(KEYS)),
+                _ => return Err(entry.unknown(keys::LISTENER)),
             }
         }
         let kind = match (kind, framing) {

@@ -1,52 +1,18 @@
 //! The whole config, and its top-level keys.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::Read;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::error::{ConfigError, Fault, Located};
-use crate::table::{Entry, Source};
-use crate::{Listener, Rule, StreamSettings, encoding, shipping};
-
-pub(crate) const KEYS: &[&str] = &[
-    "socket",
-    "socket_mode",
-    "socket_group",
-    "data_dir",
-    "max_disk",
-    "memory_limit",
-    "max_streams",
-    "max_streams_per_user",
-    "max_connections",
-    "max_connections_per_user",
-    "handshake_timeout",
-    "plugin_dirs",
-    "trusted_codecs",
-    "codec_timeout",
-    "metrics_listen",
-    "host",
-    "instance_credentials",
-];
+use crate::error::{ConfigError, Fault, Findings, Located};
+use crate::table::{Entry, KeyLines, Source};
+use crate::{Listener, Rule, SocketAccess, StreamSettings, encoding, keys, shipping};
 
 /// Far above any real config; it keeps a wrong path such as `/dev/zero` from filling memory.
 const MAX_FILE_SIZE: usize = 1 << 20;
-
-/// Who may open a socket.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct SocketAccess {
-    pub(crate) mode: Option<u32>,
-    /// The socket's group.
-    pub group: Option<Located<String>>,
-}
-
-impl SocketAccess {
-    /// The permission bits: private, unless a mode or a group is set.
-    pub fn mode(&self) -> u32 {
-        self.mode.unwrap_or(if self.group.is_some() { 0o660 } else { 0o600 })
-    }
-}
 
 /// A config file, or the defaults.
 #[derive(Clone, Debug)]
@@ -91,6 +57,8 @@ pub struct Config {
     pub rules: Vec<Rule>,
     /// The `[[listener]]` sockets.
     pub listeners: Vec<Listener>,
+    pub(crate) default_lines: KeyLines,
+    pub(crate) findings: Findings,
 }
 
 impl Default for Config {
@@ -116,6 +84,8 @@ impl Default for Config {
             defaults: StreamSettings::default(),
             rules: Vec::new(),
             listeners: Vec::new(),
+            default_lines: KeyLines::default(),
+            findings: Findings::default(),
         }
     }
 }
@@ -139,8 +109,10 @@ impl Config {
         let mut config = Self { file: Some(file.to_owned()), ..Self::default() };
         let file = std::path::absolute(file).unwrap_or_else(|_| file.to_owned());
         let folder = file.parent().unwrap_or(Path::new("/"));
-        match encoding::decode(bytes).and_then(|text| config.read(Source { text: &text, folder })) {
-            Ok(()) => Ok(config),
+        let findings = RefCell::default();
+        let read = |text: String| config.read(Source { text: &text, folder, findings: &findings });
+        match encoding::decode(bytes).and_then(read) {
+            Ok(()) => Ok(Self { findings: findings.into_inner(), ..config }),
             Err(fault) => Err(config.error_at(&fault, &fault.value)),
         }
     }
@@ -169,7 +141,7 @@ impl Config {
             "socket_mode" => self.socket_access.mode = Some(entry.mode()?),
             "socket_group" => self.socket_access.group = Some(entry.located()?),
             "data_dir" => self.data_dir = Some(entry.path()?),
-            "max_disk" => self.max_disk = entry.unless_off(|entry| entry.size(1..=u64::MAX))?,
+            "max_disk" => self.max_disk = entry.retention_size()?,
             "memory_limit" => self.memory_limit = entry.size(96 << 20..=1 << 40)?,
             "max_streams" => self.max_streams = entry.count()?,
             "max_streams_per_user" => self.max_streams_per_user = entry.unless_off(Entry::count)?,
@@ -182,10 +154,18 @@ impl Config {
             "metrics_listen" => self.metrics_listen = entry.unless_off(|e| e.parsed(address))?,
             "host" => self.host = Some(entry.parsed(shipping::parse_host)?),
             "instance_credentials" => self.instance_credentials = entry.boolean()?,
-            "defaults" => entry.table()?.iter().try_for_each(|entry| self.defaults.set(entry))?,
+            "defaults" => {
+                let entries = entry.table()?;
+                self.default_lines = KeyLines::of(&entries);
+                entries.iter().try_for_each(|entry| self.defaults.set(entry))?;
+            }
             "stream" => self.rules = entry.tables(|table| Rule::read(table, &self.defaults))?,
             "listener" => self.listeners = entry.tables(Listener::read)?,
-            _ => return Err(entry.unknown(&[KEYS, &["defaults", "stream", "listener"]].concat())),
+            _ => {
+                return Err(
+                    entry.unknown(&[keys::TOP_LEVEL, &["defaults", "stream", "listener"]].concat())
+                );
+            }
         }
         Ok(())
     }

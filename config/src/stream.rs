@@ -6,8 +6,8 @@ use std::time::Duration;
 use globset::{Glob, GlobMatcher};
 
 use crate::error::{Fault, Located};
-use crate::table::Entry;
-use crate::{ShipFormat, shipping, units};
+use crate::table::{Entry, KeyLines};
+use crate::{ShipFormat, hook, keys, paths, shipping, units};
 
 /// The codec of a stream for which nobody chose one.
 pub const DEFAULT_CODEC: &str = "log";
@@ -17,30 +17,6 @@ pub const RUN_SIZES: std::ops::RangeInclusive<u64> = 1 << 10..=512 << 20;
 
 const TIME_PRECISIONS: std::ops::RangeInclusive<Duration> =
     Duration::from_millis(1)..=Duration::from_secs(3600);
-
-pub(crate) const KEYS: &[&str] = &[
-    "codec",
-    "seal_codec",
-    "flush_interval",
-    "flush_size",
-    "run_size",
-    "fsync",
-    "on_full",
-    "rotate_size",
-    "rotate_every",
-    "keep_for",
-    "keep_size",
-    "parity",
-    "index",
-    "time_precision",
-    "on_seal",
-    "on_seal_timeout",
-    "ship_to",
-    "ship_format",
-    "allow_users",
-    "allow_groups",
-    "read_group",
-];
 
 /// What a stream does while its disk is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -131,7 +107,6 @@ impl Default for StreamSettings {
 
 impl StreamSettings {
     pub(crate) fn set(&mut self, entry: &Entry) -> Result<(), Fault> {
-        let any_size = |entry: &Entry| entry.size(1..=u64::MAX);
         match entry.key {
             "codec" => self.codec = entry.located()?,
             "seal_codec" => self.seal_codec = entry.unless_off(Entry::located)?,
@@ -142,15 +117,15 @@ impl StreamSettings {
             "on_full" => {
                 self.on_full = entry.choice(&[("block", OnFull::Block), ("drop", OnFull::Drop)])?;
             }
-            "rotate_size" => self.rotate_size = entry.unless_off(any_size)?,
+            "rotate_size" => self.rotate_size = entry.unless_off(Entry::disk_size)?,
             "rotate_every" => self.rotate_every = entry.unless_off(Entry::duration)?,
             "keep_for" => self.keep_for = entry.unless_off(Entry::duration)?,
-            "keep_size" => self.keep_size = entry.unless_off(any_size)?,
+            "keep_size" => self.keep_size = entry.retention_size()?,
             "parity" => {
                 let parity = entry.unless_off(|entry| entry.parsed(units::parse_percentage))?;
                 self.parity = parity.unwrap_or(0);
             }
-            "on_seal" => self.on_seal = entry.list(Entry::verbatim)?,
+            "on_seal" => self.on_seal = hook::read(entry)?,
             "on_seal_timeout" => self.on_seal_timeout = entry.unless_off(Entry::duration)?,
             "index" => self.index = entry.boolean()?,
             "time_precision" => {
@@ -161,6 +136,9 @@ impl StreamSettings {
             }
             "ship_to" => {
                 let url = entry.unless_off(|entry| entry.parsed(shipping::parse_url))?;
+                if let Some(part) = url.as_deref().and_then(paths::variable_part) {
+                    entry.warn(format_args!("`{part}` is not expanded"));
+                }
                 self.ship_to = url.map(|url| Located::at(entry.line(), url));
             }
             "ship_format" => {
@@ -170,7 +148,7 @@ impl StreamSettings {
             "allow_users" => self.allow_users = Some(entry.list(Entry::located)?),
             "allow_groups" => self.allow_groups = Some(entry.list(Entry::located)?),
             "read_group" => self.read_group = entry.unless_off(Entry::located)?,
-            _ => return Err(entry.unknown(&[KEYS, &["match"]].concat())),
+            _ => return Err(entry.unknown(&[keys::STREAM, &["match"]].concat())),
         }
         Ok(())
     }
@@ -181,6 +159,7 @@ impl StreamSettings {
 pub struct Rule {
     /// The settings of the streams that it matches, with the defaults filled in.
     pub settings: StreamSettings,
+    pub(crate) key_lines: KeyLines,
     pattern: GlobMatcher,
 }
 
@@ -188,16 +167,26 @@ impl Rule {
     pub(crate) fn read(table: &Entry, defaults: &StreamSettings) -> Result<Self, Fault> {
         let mut settings = defaults.clone();
         let mut pattern = None;
-        for entry in table.table()? {
+        let entries = table.table()?;
+        for entry in &entries {
             if entry.key == "match" {
                 pattern = Some(entry.parsed(|text| Glob::new(text).map_err(|e| e.to_string()))?);
             } else {
-                settings.set(&entry)?;
+                settings.set(entry)?;
                 settings.codec_is_fixed |= entry.key == "codec";
             }
         }
         let pattern = pattern.ok_or_else(|| table.fault("needs a `match`, such as \"web-*\""))?;
-        Ok(Self { settings, pattern: pattern.compile_matcher() })
+        Ok(Self { settings, key_lines: KeyLines::of(&entries), pattern: pattern.compile_matcher() })
+    }
+
+    /// The rule's `match`, as written.
+    pub fn pattern(&self) -> Located<&str> {
+        Located { value: self.glob().glob(), line: self.key_lines.get("match") }
+    }
+
+    pub(crate) fn glob(&self) -> &Glob {
+        self.pattern.glob()
     }
 
     /// Whether the rule's glob matches the whole of `stream`.

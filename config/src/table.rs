@@ -1,20 +1,43 @@
 //! Typed reading of a TOML table's entries, each of which knows its line.
 
-use std::ops::RangeInclusive;
+use std::cell::RefCell;
+use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::{Fault, Located};
-use crate::{suggestion, units};
+use crate::error::{Fault, Findings, Located};
+use crate::{keys, paths, suggestion, units};
+
+/// The line of each key of a table.
+#[derive(Clone, Default)]
+pub(crate) struct KeyLines(Vec<(String, usize)>);
+
+impl KeyLines {
+    pub fn of(entries: &[Entry]) -> Self {
+        Self(entries.iter().map(|entry| (entry.key.to_owned(), entry.line())).collect())
+    }
+
+    pub fn get(&self, key: &str) -> Option<usize> {
+        self.0.iter().find(|(known, _)| known == key).map(|&(_, line)| line)
+    }
+}
+
+/// Leaves the lines out, so that configs with the same settings print alike.
+impl fmt::Debug for KeyLines {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_tuple("KeyLines").finish_non_exhaustive()
+    }
+}
 
 /// The text being parsed, and the folder that its relative paths start from.
 #[derive(Clone, Copy)]
 pub(crate) struct Source<'a> {
     pub text: &'a str,
     pub folder: &'a Path,
+    pub findings: &'a RefCell<Findings>,
 }
 
 impl<'a> Source<'a> {
@@ -32,8 +55,13 @@ impl<'a> Source<'a> {
                 Some((_, value)) if !value.contains(['"', '\'', '[']) => "; text needs \"quotes\"",
                 _ => "",
             };
-            let shown = text.escape_debug().to_string().replace("\\\"", "\"");
-            Fault::at(line, format!("{} in `{shown}`{hint}", error.message().trim()))
+            let may_hold_secret =
+                text.starts_with(['"', '\'']) || text.contains("://") || text.contains("on_seal");
+            let shown = match may_hold_secret {
+                true => String::new(),
+                false => format!(" in `{}`", text.escape_debug()).replace("\\\"", "\""),
+            };
+            Fault::at(line, format!("{}{shown}{hint}", error.message().trim()))
         })
     }
 
@@ -66,14 +94,22 @@ impl<'a> Entry<'a> {
         self.source.line_of(self.start)
     }
 
-    pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
+    pub fn fault(&self, cause: impl Display) -> Fault {
         Fault::at(self.line(), format!("`{}`: {cause}", self.key))
+    }
+
+    pub fn warn(&self, cause: impl Display) {
+        self.source.findings.borrow_mut().warnings.push(self.fault(cause));
+    }
+
+    pub fn note_ignored_limit(&self, cause: impl Display) {
+        self.source.findings.borrow_mut().ignored_limits.push(self.fault(cause));
     }
 
     /// The fault for a key that is not among `known`.
     pub fn unknown(&self, known: &[&str]) -> Fault {
         let homes = ["above the first [table]", "in [defaults] or [[stream]]", "in [[listener]]"];
-        let help = match crate::KEYS.iter().position(|keys| keys.contains(&self.key)) {
+        let help = match keys::KEYS.iter().position(|keys| keys.contains(&self.key)) {
             Some(home) => format!("it belongs {}", homes[home]),
             None => suggestion(self.key, known.iter().copied()),
         };
@@ -137,18 +173,6 @@ impl<'a> Entry<'a> {
         self.choice(&[("true", true), ("false", false)])
     }
 
-    pub fn size(&self, range: RangeInclusive<u64>) -> Result<u64, Fault> {
-        match self.parsed(units::parse_size)? {
-            size if size < *range.start() => {
-                Err(self.fault(format!("must be at least {}", units::exact_size(*range.start()))))
-            }
-            size if size > *range.end() => {
-                Err(self.fault(format!("must be at most {}", units::exact_size(*range.end()))))
-            }
-            size => Ok(size),
-        }
-    }
-
     /// A duration above zero.
     pub fn duration(&self) -> Result<Duration, Fault> {
         match self.parsed(units::parse_duration)? {
@@ -173,11 +197,14 @@ impl<'a> Entry<'a> {
     }
 
     pub fn path(&self) -> Result<PathBuf, Fault> {
-        let text = self.text()?;
-        Ok(match (text.strip_prefix("~/"), std::env::home_dir()) {
-            (Some(rest), Some(home)) => home.join(rest),
-            _ => self.source.folder.join(text),
-        })
+        Ok(self.resolve(&self.text()?))
+    }
+
+    /// Resolves a path that is part of this value.
+    pub fn resolve(&self, text: &str) -> PathBuf {
+        let resolved = paths::resolve(text, self.source.folder);
+        resolved.warning.iter().for_each(|warning| self.warn(warning));
+        resolved.path
     }
 
     pub fn located_path(&self) -> Result<Located<PathBuf>, Fault> {

@@ -40,6 +40,21 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     })
 }
 
+/// A duration in the largest unit that spells it exactly, which [`parse_duration`] reads back.
+pub fn exact_duration(duration: Duration) -> String {
+    const SECOND: u128 = 1_000_000_000;
+    let units = [
+        (86_400 * SECOND, "d"),
+        (3600 * SECOND, "h"),
+        (60 * SECOND, "m"),
+        (SECOND, "s"),
+        (1_000_000, "ms"),
+    ];
+    let nanos = duration.as_nanos();
+    let (size, unit) = units.into_iter().find(|it| nanos.is_multiple_of(it.0)).unwrap_or((1, "ns"));
+    format!("{}{unit}", nanos / size)
+}
+
 /// Reads `3%` or `0.5 %` as hundredths of a percent, rounded up.
 pub(crate) fn parse_percentage(text: &str) -> Result<u16, String> {
     let number = text.strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());

@@ -96,3 +96,18 @@ fn the_example_file_is_valid_with_every_key_uncommented() {
     let uncommented = example.replace("\n# ", "\n## ").replace("\n#", "\n");
     assert_eq!(parse(uncommented).unwrap().rules.len(), 2);
 }
+
+#[test]
+fn the_golden_config_for_shipping_means_what_it_did() {
+    let config = parse(include_str!("../../tests/golden/config-v1-shipping.toml")).unwrap();
+    assert_eq!(
+        (config.max_streams_per_user, config.listeners[0].max_streams),
+        (Some(50), Some(20))
+    );
+    assert_eq!((config.host.as_deref(), config.instance_credentials), (Some("web-1"), false));
+    let settings = config.defaults;
+    assert_eq!((settings.index, settings.time_precision), (false, Duration::from_millis(100)));
+    assert_eq!(settings.on_seal_timeout, Some(Duration::from_secs(600)));
+    assert_eq!(settings.ship_to.unwrap().value, "file:///mnt/logs");
+    assert_eq!(settings.ship_format, bitwell_config::ShipFormat::Zstd);
+}

@@ -135,7 +135,7 @@ fn sealing_rewrites_under_the_seal_codec() {
 #[test]
 fn on_seal_is_retried_across_restarts_and_retention_waits_for_it() {
     let hook = r#"['sh', '-c', 'echo "$1 $2" >> tries; cp "$2" bucket/', 'sh', '$HOME *']"#;
-    let sandbox = Sandbox::new(&format!("[defaults]\nkeep_size = 1\non_seal = {hook}"));
+    let sandbox = Sandbox::new(&format!("[defaults]\nkeep_size = '1B'\non_seal = {hook}"));
     let daemon = sandbox.serve();
     sandbox.pipe("app", "shipped\n");
     sandbox.seal("app");

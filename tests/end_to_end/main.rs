@@ -5,6 +5,7 @@ mod access;
 mod analyze;
 mod benchmark;
 mod codec_page;
+mod config;
 mod container_page;
 mod crashes;
 mod damage;

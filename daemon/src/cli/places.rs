@@ -136,6 +136,13 @@ impl Places {
         Ok(registry)
     }
 
+    /// The config that is named, or else the user's, or else the system's, or else the defaults.
+    pub fn config(&self) -> Result<Config> {
+        let usual = [Owner::User, Owner::System].into_iter().filter_map(Owner::config_file);
+        let file = self.config.clone().into_iter().chain(usual.filter(|file| file.exists())).next();
+        Ok(file.map(|file| Config::load(&file)).transpose()?.unwrap_or_default())
+    }
+
     /// Where a daemon gets its config: from `file`, the flags, or the default place. Only root's
     /// takes the system's.
     pub fn config_source(&self, file: Option<PathBuf>) -> ConfigSource {

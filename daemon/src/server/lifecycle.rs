@@ -89,7 +89,8 @@ async fn run(
     let (main_socket, listening) = MainSocket::open(&socket, &rules, &inherited)
         .map_err(|error| StartError(format!("cannot listen at {}: {error}", socket.display())))?;
 
-    rules.registry.warnings().iter().for_each(|warning| warn!("{warning}"));
+    rules.config.ignored_limits().for_each(|limit| error!("{limit}; the limit is not applied"));
+    rules.warnings().iter().for_each(|warning| warn!("{warning}"));
     let (reload_requests, mut reloads) = mpsc::unbounded_channel();
     let daemon = Arc::new(Daemon::new(rules, data_dir.clone(), reload_requests));
     let mut sockets =
@@ -163,7 +164,8 @@ async fn reload(
     sockets: &mut Sockets,
 ) -> Result<Vec<String>, String> {
     let source = source.clone();
-    let rules = blocking(move || source.load()).await.map_err(|error| error.to_string())?;
+    let rules =
+        blocking(move || source.load_strictly()).await.map_err(|error| error.to_string())?;
     if rules.config.memory_limit > daemon.memory.limit {
         rules
             .check_fit(daemon.memory.shares)
@@ -182,7 +184,7 @@ async fn reload(
     ];
     let changed = needs_restart.into_iter().filter(|(_, is_changed)| *is_changed);
     let changed = changed.map(|(key, _)| format!("the new `{key}` applies only after a restart"));
-    let warnings = rules.registry.warnings().iter().cloned().chain(changed).collect();
+    let warnings = rules.warnings().into_iter().chain(changed).collect();
     daemon.rule_changes.send_replace(Arc::new(rules));
     Ok(warnings)
 }

@@ -38,6 +38,13 @@ impl ConfigSource {
             Registry::load(&Search::of(&self.plugin_dirs, [&config], self.program.clone()));
         Rules::new(config, registry)
     }
+
+    /// The same, but it also refuses the limits that a starting daemon would ignore.
+    pub fn load_strictly(&self) -> Result<Rules, ConfigError> {
+        let rules = self.load()?;
+        let ignored = rules.config.ignored_limits().next();
+        ignored.map_or(Ok(rules), Err)
+    }
 }
 
 /// A config that is ready to apply.
@@ -107,6 +114,12 @@ impl Rules {
             Self { config, registry, socket_ownership, listeners, fallbacks, defaults, streams };
         rules.check_fit(Shares::of(rules.config.memory_limit))?;
         Ok(rules)
+    }
+
+    /// What the config's author should know about it and about the codec libraries.
+    pub fn warnings(&self) -> Vec<String> {
+        let of_config = self.config.warnings().into_iter().map(|warning| warning.to_string());
+        of_config.chain(self.registry.warnings().iter().cloned()).collect()
     }
 
     /// Refuses codecs that could never be given their memory.

@@ -20,7 +20,10 @@ static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);
 /// A config is read, or refused in one line that names the file.
 pub fn config(data: &[u8]) {
     match Config::parse(data, Path::new("/fuzz.toml")) {
-        Ok(config) => _ = (config.rule_for("web-1"), REGISTRY.spec(&config.defaults.codec.value)),
+        Ok(config) => {
+            _ = (config.effective_settings("web-1"), config.warnings());
+            _ = REGISTRY.spec(&config.defaults.codec.value);
+        }
         Err(error) => assert!(
             error.to_string().starts_with("/fuzz.toml:") && !error.to_string().contains('\n'),
             "{error}"
