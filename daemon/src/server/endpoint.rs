@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use rustix::io::Errno;
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 
-use bitwell_archive::store::lock_file;
+use bitwell_archive::store::deletion::{self, Reason};
+use bitwell_archive::store::{RealDisk, create_folders, lock_file};
 
 /// Who may open a socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +50,7 @@ impl SocketFile {
                 ));
             }
             match net::connect(new_socket()?, &address) {
-                Err(Errno::CONNREFUSED) => fs::remove_file(path)?,
+                Err(Errno::CONNREFUSED) => deletion::remove(&RealDisk, path, Reason::NoData)?,
                 Err(Errno::ACCESS) => return Err(Errno::ACCESS.into()),
                 _ => {
                     return Err(io::Error::new(
@@ -85,7 +86,7 @@ impl SocketFile {
 impl Drop for SocketFile {
     fn drop(&mut self) {
         if self.path.symlink_metadata().is_ok_and(|stat| stat.ino() == self.inode) {
-            let _ = fs::remove_file(&self.path);
+            let _ = deletion::remove(&RealDisk, &self.path, Reason::NoData);
         }
     }
 }
@@ -97,5 +98,6 @@ pub fn lock_socket_path(path: &Path) -> io::Result<File> {
 }
 
 fn create_parent(path: &Path) -> io::Result<()> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)
+    // The socket's own mode says who may use it.
+    path.parent().map_or(Ok(()), |parent| create_folders(parent, 0o755))
 }

@@ -154,7 +154,10 @@ impl fmt::Display for Gap {
                 write!(formatter, "{lines} lines ({bytes} bytes) were dropped on a full disk")
             }
             (GapCause::Lost, 0) => write!(formatter, "the live segment was deleted or damaged"),
-            (GapCause::Lost, _) => write!(formatter, "{bytes} acknowledged bytes had vanished"),
+            (GapCause::Lost, _) => write!(
+                formatter,
+                "{bytes} acknowledged bytes had vanished, as when a live segment is deleted or damaged"
+            ),
         }
     }
 }

@@ -185,7 +185,8 @@ impl<R: Read> Scanner<R> {
         let is_unsupported = matches!(flaw, Flaw::Unsupported(_));
 
         if resumed.is_none() && self.ending == Ending::Live && !is_unsupported && !self.is_lost {
-            let tail = (self.position == start).then(|| torn_write::classify(self.unread(), start));
+            let tail = (self.position == start)
+                .then(|| torn_write::classify(self.unread(), start, self.progress.chain()));
             if let Some(tail @ (Tail::Torn | Tail::Garbage)) = tail {
                 if tail == Tail::Garbage {
                     self.report(Cause::DamagedTail(start), Loss::From(stopped));

@@ -6,6 +6,7 @@ use std::io;
 use super::layout::{Group, Layout, MASK, PART_LEN, SHARDS_PER_PART, read_or_zeros};
 use crate::format::{SEAL_LEN, crc, read_loose_record, tag};
 use crate::store::DiskFile;
+use crate::store::deletion::{self, Reason};
 
 /// How much of the file is searched for the table at a time.
 const SEARCH_WINDOW: usize = 1 << 20;
@@ -51,7 +52,9 @@ pub fn repair(damaged: &dyn DiskFile, restored: &dyn DiskFile) -> Result<(), Rep
         mend(&mut data, checksums, &recovery, &group, layout)?;
         restored.write_at(&data, group.data.start * layout.shard_len() as u64)?;
     }
-    restored.truncate(layout.runs_len + SEAL_LEN as u64)?;
+    // The draft was padded to whole shards.
+    let len = layout.runs_len + SEAL_LEN as u64;
+    deletion::truncate(restored, "the repaired copy".as_ref(), len, Reason::NoData)?;
     Ok(super::protect(restored, layout.rate)?)
 }
 

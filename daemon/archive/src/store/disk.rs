@@ -74,9 +74,31 @@ impl Read for FileReader {
 /// The machine's file system.
 pub struct RealDisk;
 
+/// Makes a folder and those above it that are missing, durably, with `mode` whatever the umask.
+pub fn create_folders(path: &Path, mode: u32) -> io::Result<()> {
+    let is_missing = |folder: &&Path| !folder.as_os_str().is_empty() && !folder.is_dir();
+    let missing: Vec<_> = path.ancestors().take_while(is_missing).collect();
+    for folder in missing.into_iter().rev() {
+        match DirBuilder::new().mode(mode).create(folder) {
+            Err(_) if folder.is_dir() => continue,
+            result => result?,
+        }
+        let inherited = folder.metadata()?.mode() & libc::S_ISGID;
+        // Some file systems have no modes.
+        let _ = fs::set_permissions(folder, Permissions::from_mode(mode | inherited));
+        match RealDisk.sync_folder(&folder.join("..")) {
+            // A folder that may be written to but not read cannot be opened for a sync.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
+            result => result?,
+        }
+    }
+    Ok(())
+}
+
+#[allow(clippy::disallowed_methods, reason = "it makes the calls of `deletion`")]
 impl Disk for RealDisk {
     fn create_folder(&self, path: &Path) -> io::Result<()> {
-        DirBuilder::new().recursive(true).mode(0o700).create(path)
+        create_folders(path, 0o700)
     }
 
     fn list(&self, folder: &Path) -> io::Result<Vec<String>> {
@@ -133,10 +155,17 @@ impl Disk for RealDisk {
     }
 
     fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        File::open(path)?.sync_all()
+        match File::open(path)?.sync_all() {
+            // Some file systems cannot sync a folder, and have no need to.
+            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOTSUP)) => {
+                Ok(())
+            }
+            result => result,
+        }
     }
 }
 
+#[allow(clippy::disallowed_methods, reason = "it makes the calls of `deletion`")]
 impl DiskFile for File {
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use bitwell_client::StreamName;
 
-use super::gaps::{Gaps, noted_in};
+use super::deletion::{self, Reason};
+use super::gaps::{self, Gaps};
 use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence};
 use crate::Millis;
 use crate::format::{Ending, MAGIC, SEAL_LEN, Scanner, Seal};
@@ -109,18 +110,25 @@ impl Folder {
     }
 
     /// Deletes one file, if it is still there.
+    pub fn remove_for(&self, sequence: Sequence, kind: FileKind, reason: Reason) -> io::Result<()> {
+        deletion::remove(&*self.disk, &self.file(sequence, kind), reason)
+    }
+
+    /// Deletes one file at the user's command.
     pub fn remove(&self, sequence: Sequence, kind: FileKind) -> io::Result<()> {
-        match self.disk.remove(&self.file(sequence, kind)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            result => result,
-        }
+        let holds_data = FileKind::SEGMENTS.contains(&kind);
+        self.remove_for(
+            sequence,
+            kind,
+            if holds_data { Reason::Command("rm") } else { Reason::NoData },
+        )
     }
 
     /// Deletes our files, oldest first, and the folder if nothing else is in it.
     pub fn delete(&self) -> io::Result<()> {
         self.files()?.into_iter().try_for_each(|(sequence, kind)| self.remove(sequence, kind))?;
         Gaps::recover(self)?.recorded(self);
-        let _ = std::fs::remove_dir(&self.path);
+        deletion::remove_empty_folder(&self.path);
         Ok(())
     }
 
@@ -138,7 +146,7 @@ impl Folder {
 
     /// A folder that holds somebody else's files keeps the rights that they gave it.
     pub(super) fn grant_folder(&self, access: Access) -> io::Result<()> {
-        let is_ours = |name: &String| FileKind::of(name).is_some() || noted_in(name).is_some();
+        let is_ours = |name: &String| FileKind::of(name).is_some() || gaps::is_marker(name);
         if self.names()?.iter().all(is_ours) { self.disk.grant(&self.path, access) } else { Ok(()) }
     }
 
@@ -148,7 +156,7 @@ impl Folder {
         from: FileKind,
         to: FileKind,
     ) -> io::Result<()> {
-        self.disk.rename(&self.file(sequence, from), &self.file(sequence, to))
+        deletion::rename(&*self.disk, &self.file(sequence, from), &self.file(sequence, to))
     }
 
     pub(super) fn create(

@@ -5,74 +5,119 @@
 
 use std::io;
 
+use super::deletion::{self, Reason};
 use super::{Access, Folder};
 use crate::Millis;
 use crate::format::{Gap, GapCause};
 
-const NOTE_SUFFIX: &str = ".dropped";
+const COUNT_SUFFIX: &str = ".dropped";
+const CUT_LINE_SUFFIX: &str = ".cut-line";
 
 #[derive(Default)]
 pub(super) struct Gaps {
     pub pending: Vec<Gap>,
-    /// The name of the file that notes them.
-    note: Option<String>,
+    /// The end of a stored line, which is acknowledged but only in memory. The marker counts it
+    /// as dropped, which is true if the process ends before the next commit.
+    pub held: Option<Gap>,
+    /// The stream offset at which a line lost its end in that way.
+    pub cut_line: Option<u64>,
+    /// The names of the markers.
+    count_marker: Option<String>,
+    cut_line_marker: Option<String>,
 }
 
 /// The gap that a file's name notes: `TIME-LINES-BYTES.dropped`.
-pub(super) fn noted_in(name: &str) -> Option<Gap> {
+fn counted_in(name: &str) -> Option<Gap> {
     let numbers: Option<Vec<u64>> =
-        name.strip_suffix(NOTE_SUFFIX)?.split('-').map(|number| number.parse().ok()).collect();
+        name.strip_suffix(COUNT_SUFFIX)?.split('-').map(|number| number.parse().ok()).collect();
     let [time, lines, bytes] = numbers?.try_into().ok()?;
     Some(Gap { cause: GapCause::DiskFull, time: Millis(time as i64), lines, bytes })
 }
 
+/// The offset that a file's name notes: `OFFSET.cut-line`.
+fn cut_line_in(name: &str) -> Option<u64> {
+    name.strip_suffix(CUT_LINE_SUFFIX)?.parse().ok()
+}
+
+pub(super) fn is_marker(name: &str) -> bool {
+    counted_in(name).is_some() || cut_line_in(name).is_some()
+}
+
+/// One gap that counts both, from the time of the first.
+pub(super) fn sum(first: Gap, second: Gap) -> Gap {
+    Gap {
+        lines: first.lines.saturating_add(second.lines),
+        bytes: first.bytes.saturating_add(second.bytes),
+        ..first
+    }
+}
+
+impl Folder {
+    /// The lines that were dropped on a full disk, if no segment records them yet.
+    pub fn unrecorded_gap(&self) -> io::Result<Option<Gap>> {
+        Ok(Gaps::recover(self)?.pending.pop())
+    }
+}
+
 impl Gaps {
-    /// Takes up the note that an earlier process left.
+    /// Takes up the markers that an earlier process left.
     pub fn recover(folder: &Folder) -> io::Result<Self> {
-        let found = folder.names()?.into_iter().find_map(|name| Some((noted_in(&name)?, name)));
-        Ok(found.map_or_else(Self::default, |(gap, name)| Self {
-            pending: vec![gap],
-            note: Some(name),
-        }))
+        let mut gaps = Self::default();
+        for name in folder.names()? {
+            if let Some(gap) = counted_in(&name) {
+                (gaps.pending, gaps.count_marker) = (vec![gap], Some(name));
+            } else if let Some(offset) = cut_line_in(&name) {
+                (gaps.cut_line, gaps.cut_line_marker) = (Some(offset), Some(name));
+            }
+        }
+        Ok(gaps)
     }
 
     pub fn add(&mut self, gap: Gap) {
         match self.pending.iter_mut().find(|known| known.cause == gap.cause) {
-            Some(known) => {
-                known.lines = known.lines.saturating_add(gap.lines);
-                known.bytes = known.bytes.saturating_add(gap.bytes);
-            }
+            Some(known) => *known = sum(*known, gap),
             None => self.pending.push(gap),
         }
     }
 
-    /// Brings the note up to date, as far as the disk allows.
-    pub fn save(&mut self, folder: &Folder) {
-        let Some(Gap { time, lines, bytes, .. }) =
-            self.pending.iter().find(|gap| gap.cause == GapCause::DiskFull)
-        else {
-            return;
+    /// Brings the markers up to date, for a stream whose stored text ends at `offset`.
+    pub fn save(&mut self, folder: &Folder, offset: u64) -> io::Result<()> {
+        let dropped = self.pending.iter().copied().filter(|gap| gap.cause == GapCause::DiskFull);
+        let Some(Gap { time, lines, bytes, .. }) = dropped.chain(self.held).reduce(sum) else {
+            return Ok(());
         };
-        let name = format!("{}-{lines}-{bytes}{NOTE_SUFFIX}", time.0);
-        let path = folder.path.join(&name);
-        let saved = match self.note.take() {
-            Some(old) => folder
-                .disk
-                .rename(&folder.path.join(&old), &path)
-                .inspect_err(|_| self.note = Some(old)),
-            None => {
-                folder.disk.create(&path).and_then(|_| folder.disk.grant(&path, Access::default()))
-            }
-        };
-        if saved.is_ok() {
-            self.note = Some(name);
-            let _ = folder.sync();
+        if self.held.is_some() {
+            rename_marker(folder, &mut self.cut_line_marker, format!("{offset}{CUT_LINE_SUFFIX}"))?;
         }
+        let name = format!("{}-{lines}-{bytes}{COUNT_SUFFIX}", time.0);
+        rename_marker(folder, &mut self.count_marker, name)
     }
 
-    /// They are in a segment now. If the note stays, the gap is merely told twice.
+    /// They are in a segment now. If a marker stays, the gap is merely told twice.
     pub fn recorded(&mut self, folder: &Folder) {
-        self.pending.clear();
-        let _ = self.note.take().map(|name| folder.disk.remove(&folder.path.join(name)));
+        let Self { count_marker, cut_line_marker, .. } = std::mem::take(self);
+        for name in count_marker.into_iter().chain(cut_line_marker) {
+            let _ = deletion::remove(&*folder.disk, &folder.path.join(name), Reason::NoData);
+        }
     }
+}
+
+/// Gives a marker a new name, or makes it, durably.
+fn rename_marker(folder: &Folder, marker: &mut Option<String>, name: String) -> io::Result<()> {
+    if marker.as_ref() == Some(&name) {
+        return Ok(());
+    }
+    let (disk, path) = (&*folder.disk, folder.path.join(&name));
+    let rename = |old| deletion::replace(disk, &folder.path.join(old), &path, Reason::NoData);
+    match marker.as_ref().map(rename) {
+        Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+        Some(Ok(())) => {}
+        _ => {
+            disk.create_folder(&folder.path)?;
+            disk.create(&path)?;
+            disk.grant(&path, Access::default())?;
+        }
+    }
+    *marker = Some(name);
+    folder.sync()
 }

@@ -4,29 +4,33 @@
 //! ends as `N.bwl` once sealing has finished with it. All file access goes through [`Disk`], and
 //! time is passed in.
 
+pub mod deletion;
 mod disk;
 mod folder;
 mod follow;
 mod gaps;
 mod last_lines;
+mod live;
 mod lock;
 mod piece;
 mod read;
 mod recovery;
 pub mod retention;
 mod rewrite;
-mod roster;
 mod sealing;
 mod segment;
 mod summary;
 mod writer;
+mod writer_table;
 
-pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk};
+pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk, create_folders};
 pub use folder::{Folder, OpenSegment, streams_in};
 pub use follow::{Follower, Place};
-pub use lock::{DataDirLock, directory_id, lock_file};
+pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use piece::{Origin, Piece};
 pub use sealing::{Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
 pub use summary::Summary;
-pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, Tally};
+#[doc(hidden)]
+pub use writer::WriteCounts as Tally;
+pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, WriteCounts};

@@ -1,11 +1,11 @@
-//! Working out where a stream stands from its files, and mending what a crash left.
+//! Working out where a stream stands from its files, and cutting off what a crash tore.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
-use std::sync::Arc;
 
-use super::roster::Replay;
-use super::{DiskFile, FileKind, FileReader, Folder, OpenSegment, Sequence};
+use super::deletion::{self, Reason};
+use super::writer_table::TableReader;
+use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
 use crate::Cause;
 use crate::format::{Progress, Record, WriterId};
 
@@ -24,33 +24,40 @@ pub(super) struct Recovered {
     /// The stream offset of the next byte.
     pub offset: u64,
     pub writers: BTreeMap<WriterId, u64>,
-    /// Whether bytes were cut off that no torn write explains.
-    pub cut_garbage: bool,
+    /// Whether somebody had emptied the live segment.
+    pub was_emptied: bool,
 }
 
 pub(super) fn recover(folder: &Folder) -> io::Result<Recovered> {
     for sequence in folder.files_of(FileKind::New)? {
-        folder.remove(sequence, FileKind::New)?;
+        folder.remove_for(sequence, FileKind::New, Reason::NoData)?;
     }
-    let mut recovered = Recovered::default();
+    let last_expired = folder.files_of(FileKind::Expired)?.pop();
+    let mut recovered =
+        Recovered { sequence: last_expired.unwrap_or_default(), ..Default::default() };
     for sequence in folder.segments()?.into_iter().rev() {
         let Some(segment) = folder.open(sequence)? else { continue };
-        let is_last = recovered.sequence == Sequence::default();
+        let is_last = sequence > recovered.sequence;
         recovered.sequence = recovered.sequence.max(sequence);
-        let survey = Survey::of(&segment)?;
-        if survey.sound_len == 0 && segment.kind == FileKind::Live {
-            // Only somebody else can have emptied it; the segment before knows the offset.
-            folder.remove(sequence, FileKind::Live)?;
-            recovered.cut_garbage = true;
+        let scan = Scan::of(&segment)?;
+        let is_live = segment.kind == FileKind::Live;
+        if let Some(damage) = scan.damage.as_ref().filter(|_| is_live) {
+            tracing::warn!("{damage}; the file is left as it is, and a new segment will begin");
+        }
+        if !scan.has_records {
+            if is_live && scan.damage.is_none() {
+                folder.remove_for(sequence, FileKind::Live, Reason::TornWrite)?;
+                recovered.was_emptied = true;
+            }
+            // The segment before knows the offset.
             continue;
         }
-        if segment.kind == FileKind::Live && is_last && survey.is_sound {
-            mend(&folder.disk.open_to_write(&segment.path)?, &survey)?;
-            recovered.live = Some(survey.progress);
+        if is_live && is_last && scan.can_append() {
+            make_durable(folder, &segment, &scan)?;
+            recovered.live = Some(scan.progress);
         }
-        recovered.offset = survey.offset;
-        recovered.writers = survey.replay.into_offsets();
-        recovered.cut_garbage |= survey.has_garbage;
+        recovered.offset = scan.offset;
+        recovered.writers = scan.writers.into_offsets();
         break;
     }
     if recovered.live.is_some() {
@@ -67,47 +74,53 @@ pub(super) fn close_before(folder: &Folder, sequence: Sequence) -> io::Result<()
     older.into_iter().try_for_each(|older| folder.rename(older, FileKind::Live, FileKind::Closed))
 }
 
-struct Survey {
+/// What reading a segment's records shows.
+#[derive(Default)]
+struct Scan {
     progress: Progress,
     offset: u64,
-    replay: Replay,
+    writers: TableReader,
+    has_records: bool,
     /// The length up to a torn tail or a final seal.
     sound_len: u64,
+    ends_in_seal: bool,
     last_run_start: u64,
-    /// Whether the scan ended in step with the file, so that more can be appended. If not, the
-    /// file is left exactly as it is.
-    is_sound: bool,
-    has_garbage: bool,
+    /// What is wrong with it, other than a torn tail.
+    damage: Option<String>,
 }
 
-impl Survey {
+impl Scan {
     fn of(segment: &OpenSegment) -> io::Result<Self> {
-        let mut scanner = segment.scanner();
-        let (mut replay, mut offset, mut last_run_start) = (Replay::default(), 0, 0);
-        let (mut is_damaged, mut has_garbage) = (false, false);
+        let (mut scanner, mut scan) = (segment.scanner(), Self::default());
         loop {
             let position = scanner.file_position();
             match scanner.next() {
                 None => break,
                 Some(Ok(record)) => {
-                    replay.take(&record);
+                    scan.writers.take(&record);
+                    (scan.has_records, scan.ends_in_seal) =
+                        (true, matches!(record, Record::Seal(_)));
                     match record {
-                        Record::Run(header) => (offset, last_run_start) = (header.offset, position),
-                        Record::Block(block) => offset = block.offsets().end,
+                        Record::Run(run) => {
+                            (scan.offset, scan.last_run_start) = (run.offset, position)
+                        }
+                        Record::Block(block) => scan.offset = block.offsets().end,
                         _ => {}
                     }
                 }
                 Some(Err(fault)) => match fault.cause {
                     Cause::Io(error) => return Err(error),
-                    Cause::DamagedTail(_) => has_garbage = true,
-                    _ => is_damaged = true,
+                    _ => scan.damage = Some(fault.to_string()),
                 },
             }
         }
-        let (progress, sound_len) = (scanner.progress().clone(), scanner.file_position());
-        let is_sound = !is_damaged && progress.seal.archive_len == sound_len;
-        let offset = offset.max(segment.seal().map_or(0, |seal| seal.offsets.end));
-        Ok(Self { progress, offset, replay, sound_len, last_run_start, is_sound, has_garbage })
+        (scan.progress, scan.sound_len) = (scanner.progress().clone(), scanner.file_position());
+        scan.offset = scan.offset.max(segment.seal().map_or(0, |seal| seal.offsets.end));
+        Ok(scan)
+    }
+
+    fn can_append(&self) -> bool {
+        self.damage.is_none() && self.progress.seal.archive_len == self.sound_len
     }
 }
 
@@ -116,14 +129,16 @@ impl Survey {
 /// The last process may have died after a failed sync, whose pages can be read but will never be
 /// written. So whatever it may not have synced is written again. A run's header is only written
 /// when all before it is durable, which bounds that.
-fn mend(file: &Arc<dyn DiskFile>, survey: &Survey) -> io::Result<()> {
-    file.truncate(survey.sound_len)?;
-    let start = survey.last_run_start.saturating_sub(RUN_END_LEN);
-    let mut position = start.max(survey.sound_len.saturating_sub(MAX_UNSYNCED));
-    let mut buffer = vec![0; (survey.sound_len - position).min(1 << 20) as usize];
-    while position < survey.sound_len {
-        let len = buffer.len().min((survey.sound_len - position) as usize);
-        FileReader::new(file, position).read_exact(&mut buffer[..len])?;
+fn make_durable(folder: &Folder, segment: &OpenSegment, scan: &Scan) -> io::Result<()> {
+    let file = folder.disk.open_to_write(&segment.path)?;
+    let reason = if scan.ends_in_seal { Reason::NoData } else { Reason::TornWrite };
+    deletion::truncate(&*file, &segment.path, scan.sound_len, reason)?;
+    let start = scan.last_run_start.saturating_sub(RUN_END_LEN);
+    let mut position = start.max(scan.sound_len.saturating_sub(MAX_UNSYNCED));
+    let mut buffer = vec![0; (scan.sound_len - position).min(1 << 20) as usize];
+    while position < scan.sound_len {
+        let len = buffer.len().min((scan.sound_len - position) as usize);
+        FileReader::new(&file, position).read_exact(&mut buffer[..len])?;
         file.write_at(&buffer[..len], position)?;
         position += len as u64;
     }

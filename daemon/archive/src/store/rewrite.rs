@@ -40,7 +40,7 @@ impl Rewrite<'_> {
             text: Vec::new(),
             marks: Vec::new(),
         };
-        let original = self.read(source, |event| match event {
+        let original = read(source, &self.reading, self.cancelled, |event| match event {
             Event::Text(text) => packer.take_text(text),
             Event::Gap(_, gap) => packer.take_gap(gap),
             Event::Fault(_) => Ok(()),
@@ -52,36 +52,37 @@ impl Rewrite<'_> {
             kind: FileKind::Sealed,
             file: Arc::clone(copy),
         };
-        if self.read(&copy, |_| Ok(()))? != original {
+        if read(&copy, &self.reading, self.cancelled, |_| Ok(()))? != original {
             return Err(
                 bitwell_codec_api::Error::failed("the copy differs from the original").into()
             );
         }
         Ok(())
     }
+}
 
-    /// Reads a whole segment, and returns the length and the CRC-64 of its text.
-    fn read(
-        &self,
-        segment: &OpenSegment,
-        mut consume: impl FnMut(Event) -> Result<(), StoreError>,
-    ) -> Result<(u64, u64), StoreError> {
-        let mut digest = Digest::new(CrcAlgorithm::Crc64Nvme);
-        self.reading.items(Sourced::all_of(segment.scanner()), |event| {
-            if self.cancelled.load(Ordering::Relaxed) {
-                return Err(io::Error::from(io::ErrorKind::Interrupted).into());
+/// Reads a whole segment, and returns the length and the CRC-64 of its text.
+pub(super) fn read(
+    segment: &OpenSegment,
+    reading: &Reading,
+    cancelled: &AtomicBool,
+    mut consume: impl FnMut(Event) -> Result<(), StoreError>,
+) -> Result<(u64, u64), StoreError> {
+    let mut digest = Digest::new(CrcAlgorithm::Crc64Nvme);
+    reading.items(Sourced::all_of(segment.scanner()), |event| {
+        if cancelled.load(Ordering::Relaxed) {
+            return Err(io::Error::from(io::ErrorKind::Interrupted).into());
+        }
+        match &event {
+            Event::Text(text) => digest.update(&text.bytes),
+            Event::Gap(..) => {}
+            Event::Fault(fault) => {
+                return Err(bitwell_codec_api::Error::failed(fault.to_string()).into());
             }
-            match &event {
-                Event::Text(text) => digest.update(&text.bytes),
-                Event::Gap(..) => {}
-                Event::Fault(fault) => {
-                    return Err(bitwell_codec_api::Error::failed(fault.to_string()).into());
-                }
-            }
-            consume(event)
-        })?;
-        Ok((digest.get_amount(), digest.finalize()))
-    }
+        }
+        consume(event)
+    })?;
+    Ok((digest.get_amount(), digest.finalize()))
 }
 
 struct Packer<'a> {

@@ -7,7 +7,8 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::rewrite::Rewrite;
+use super::deletion::{self, Reason};
+use super::rewrite::{self, Rewrite};
 use super::{Access, DiskFile, FileKind, FileReader, Folder, OpenSegment, Sequence, StoreError};
 use crate::format::{Record, RunHeader};
 use crate::{BLOCK_SIZE, Cause, Reading, parity};
@@ -47,11 +48,13 @@ pub struct SealingOutcome {
     pub len_after: u64,
     /// Why it was sealed as it stood, if a rewrite was called for.
     pub warning: Option<String>,
+    /// Whether it keeps its codec because `seal_codec` would have made it larger.
+    pub would_have_grown: bool,
 }
 
 /// What a scan of the closed segment shows.
 #[derive(Default)]
-struct Survey {
+struct Contents {
     damage: Option<String>,
     /// The header of each different codec that wrote text, the last to do so at the end.
     codecs: Vec<RunHeader>,
@@ -64,34 +67,78 @@ struct Survey {
 impl Sealing<'_> {
     /// Seals one closed segment. After an error it can be tried again.
     pub fn seal(&self, folder: &Folder, sequence: Sequence) -> io::Result<SealingOutcome> {
-        let result = self.try_to_seal(folder, sequence);
+        self.seal_with(folder, sequence, true)
+    }
+
+    /// Seals it without a rewrite and without parity, which needs no free space.
+    pub fn seal_as_it_stands(
+        &self,
+        folder: &Folder,
+        sequence: Sequence,
+    ) -> io::Result<SealingOutcome> {
+        self.seal_with(folder, sequence, false)
+    }
+
+    fn seal_with(
+        &self,
+        folder: &Folder,
+        sequence: Sequence,
+        may_copy: bool,
+    ) -> io::Result<SealingOutcome> {
+        let result = self.try_to_seal(folder, sequence, may_copy);
         if result.is_err() {
-            let _ = folder.remove(sequence, FileKind::Sealing);
+            let _ = folder.remove_for(sequence, FileKind::Sealing, Reason::NoData);
         }
         result
     }
 
-    fn try_to_seal(&self, folder: &Folder, sequence: Sequence) -> io::Result<SealingOutcome> {
+    fn try_to_seal(
+        &self,
+        folder: &Folder,
+        sequence: Sequence,
+        may_copy: bool,
+    ) -> io::Result<SealingOutcome> {
+        let open = |kind| {
+            let path = folder.file(sequence, kind);
+            io::Result::Ok(OpenSegment { file: folder.disk.open(&path)?, path, kind })
+        };
+        let (source, sealed_path) =
+            (open(FileKind::Closed)?, folder.file(sequence, FileKind::Sealed));
         if folder.files()?.contains(&(sequence, FileKind::Sealed)) {
-            // An earlier try got as far as the swap.
-            folder.sync()?;
-            folder.remove(sequence, FileKind::Closed)?;
-            return Ok(SealingOutcome::default());
+            // An earlier try got as far as the swap, or somebody has put another file there.
+            let sealed = open(FileKind::Sealed)?;
+            match self.hold_the_same(&source, &sealed) {
+                Ok(true) => {
+                    sealed.file.sync()?;
+                    self.mark_unshipped(folder, sequence)?;
+                    folder.sync()?;
+                    folder.remove_for(
+                        sequence,
+                        FileKind::Closed,
+                        Reason::CopiedTo(&sealed_path),
+                    )?;
+                    return Ok(SealingOutcome::default());
+                }
+                Err(StoreError::Disk(error)) => return Err(error),
+                Ok(false) | Err(StoreError::Codec(_)) => {
+                    deletion::set_aside(&*folder.disk, &sealed_path)?
+                }
+            }
         }
-        let path = folder.file(sequence, FileKind::Closed);
-        let source = OpenSegment { file: folder.disk.open(&path)?, path, kind: FileKind::Closed };
-        let survey = Survey::of(&source)?;
+        let contents = Contents::of(&source)?;
         let len_before = source.file.size()?;
         let new_copy = || folder.create(sequence, FileKind::Sealing, self.access);
 
-        let (mut copy, mut warning) = (None, survey.damage.clone());
-        if survey.damage.is_none() && survey.text_len > 0 && self.calls_for_rewrite(&survey) {
+        let (mut copy, mut warning) = (None, contents.damage.clone());
+        let may_copy = may_copy && contents.damage.is_none();
+        let mut would_have_grown = false;
+        if may_copy && contents.text_len > 0 && self.calls_for_rewrite(&contents) {
             match new_copy()
                 .map_err(Into::into)
-                .and_then(|file| self.rewrite(&source, &survey, file))
+                .and_then(|file| self.rewrite(&source, &contents, file))
             {
-                Ok(file) if self.spec.is_some() || file.size()? < len_before => copy = Some(file),
-                Ok(_) => {}
+                Ok(file) if file.size()? < len_before => copy = Some(file),
+                Ok(_) => would_have_grown = self.spec.is_some(),
                 // On a full disk the plain segment will do, so that retention can get at it.
                 Err(error) if error.is_disk_full() && self.spec.is_none() => {
                     warning = Some(error.to_string())
@@ -100,98 +147,125 @@ impl Sealing<'_> {
                 Err(StoreError::Codec(error)) => warning = Some(error.to_string()),
             }
         }
-        if self.parity > 0 && survey.damage.is_none() {
+        if self.parity > 0 && may_copy {
             let file = copy.map_or_else(|| duplicate(&source.file, new_copy()?), Ok)?;
             parity::protect(&*file, self.parity)?;
             copy = Some(file);
         }
 
-        if self.ships {
-            folder.create(sequence, FileKind::Unshipped, self.access)?;
-            folder.sync()?;
-        }
+        self.mark_unshipped(folder, sequence)?;
         let len_after = match copy {
             Some(file) => {
                 file.sync()?;
                 folder.rename(sequence, FileKind::Sealing, FileKind::Sealed)?;
                 folder.sync()?;
-                folder.remove(sequence, FileKind::Closed)?;
+                folder.remove_for(sequence, FileKind::Closed, Reason::CopiedTo(&sealed_path))?;
                 file.size()?
             }
             None => {
-                folder.remove(sequence, FileKind::Sealing)?;
+                folder.remove_for(sequence, FileKind::Sealing, Reason::NoData)?;
                 folder.rename(sequence, FileKind::Closed, FileKind::Sealed)?;
                 len_before
             }
         };
         folder.sync()?;
-        Ok(SealingOutcome { len_before, len_after, warning })
+        Ok(SealingOutcome { len_before, len_after, warning, would_have_grown })
     }
 
-    fn calls_for_rewrite(&self, survey: &Survey) -> bool {
+    fn mark_unshipped(&self, folder: &Folder, sequence: Sequence) -> io::Result<()> {
+        // A marker that is there stays there, so that retention never sees the segment without it.
+        if self.ships && !folder.files()?.contains(&(sequence, FileKind::Unshipped)) {
+            folder.create(sequence, FileKind::Unshipped, self.access)?;
+        }
+        if self.ships { folder.sync() } else { Ok(()) }
+    }
+
+    /// Whether two files are sound and hold the same text at the same offsets.
+    fn hold_the_same(
+        &self,
+        closed: &OpenSegment,
+        sealed: &OpenSegment,
+    ) -> Result<bool, StoreError> {
+        let (ours, theirs) = (Contents::of(closed)?, Contents::of(sealed)?);
+        let shape = |contents: &Contents| (contents.offset, contents.text_len);
+        if ours.damage.is_some() || theirs.damage.is_some() || shape(&ours) != shape(&theirs) {
+            return Ok(false);
+        }
+        let _memory =
+            (self.reserve)(self.decoder_memory(&ours)?.max(self.decoder_memory(&theirs)?))?;
+        let digest = |segment| rewrite::read(segment, &self.reading, self.cancelled, |_| Ok(()));
+        Ok(digest(closed)? == digest(sealed)?)
+    }
+
+    fn decoder_memory(&self, contents: &Contents) -> Result<u64, StoreError> {
+        contents.codecs.iter().try_fold(0, |most, run| {
+            let spec = self.reading.registry.stored_spec(&run.spec, run.codec_version);
+            let spec = spec.map_err(|error| bitwell_codec_api::Error::failed(error.to_string()))?;
+            Ok(spec.memory_bound().max(most))
+        })
+    }
+
+    fn calls_for_rewrite(&self, contents: &Contents) -> bool {
         let is_own_codec =
-            |spec: &Spec| survey.codecs.iter().all(|run| run.spec == spec.to_string());
+            |spec: &Spec| contents.codecs.iter().all(|run| run.spec == spec.to_string());
         !self.spec.as_ref().is_none_or(is_own_codec)
-            || survey.blocks > survey.text_len.div_ceil(BIG_BLOCK)
-            || survey.runs > survey.text_len.div_ceil(self.run_size / FULL_RUN_DIVISOR)
+            || contents.blocks > contents.text_len.div_ceil(BIG_BLOCK)
+            || contents.runs > contents.text_len.div_ceil(self.run_size / FULL_RUN_DIVISOR)
     }
 
     fn rewrite(
         &self,
         source: &OpenSegment,
-        survey: &Survey,
+        contents: &Contents,
         copy: Arc<dyn DiskFile>,
     ) -> Result<Arc<dyn DiskFile>, StoreError> {
-        let failed = |cause: String| bitwell_codec_api::Error::failed(cause);
-        let registry = self.reading.registry;
-        let (mut decoder_memory, mut own_spec) = (0, None);
-        for run in &survey.codecs {
-            let stored = registry.stored_spec(&run.spec, run.codec_version);
-            decoder_memory =
-                decoder_memory.max(stored.map_err(|e| failed(e.to_string()))?.memory_bound());
-            own_spec = registry.spec(&run.spec).ok();
-        }
-        let spec =
-            self.spec.clone().or(own_spec).ok_or_else(|| failed("it has no codec".into()))?;
+        let decoder_memory = self.decoder_memory(contents)?;
+        let own_spec =
+            contents.codecs.last().and_then(|run| self.reading.registry.spec(&run.spec).ok());
+        let spec = self
+            .spec
+            .clone()
+            .or(own_spec)
+            .ok_or_else(|| bitwell_codec_api::Error::failed("it has no codec"))?;
         let _memory = (self.reserve)(decoder_memory.saturating_add(spec.memory_bound()))?;
         let (reading, run_size, cancelled) = (self.reading.clone(), self.run_size, self.cancelled);
         Rewrite { reading, spec: &spec, run_size, cancelled }.run(
             source,
-            survey.offset.unwrap_or(0),
+            contents.offset.unwrap_or(0),
             &copy,
         )?;
         Ok(copy)
     }
 }
 
-impl Survey {
+impl Contents {
     fn of(segment: &OpenSegment) -> io::Result<Self> {
-        let (mut survey, mut header) = (Self::default(), None);
+        let (mut contents, mut header) = (Self::default(), None);
         for item in segment.scanner() {
             match item {
                 Ok(Record::Run(run)) => {
-                    survey.offset.get_or_insert(run.offset);
-                    survey.runs += 1;
+                    contents.offset.get_or_insert(run.offset);
+                    contents.runs += 1;
                     header = Some(run);
                 }
                 Ok(Record::Block(block)) => {
-                    survey.text_len += block.len as u64;
-                    survey.blocks += 1;
+                    contents.text_len += block.len as u64;
+                    contents.blocks += 1;
                     if let Some(run) = header.take() {
-                        survey.codecs.retain(|old| {
+                        contents.codecs.retain(|old| {
                             (&old.spec, old.codec_version) != (&run.spec, run.codec_version)
                         });
-                        survey.codecs.push(run);
+                        contents.codecs.push(run);
                     }
                 }
                 Ok(_) => {}
                 Err(fault) => match fault.cause {
                     Cause::Io(error) => return Err(error),
-                    _ => survey.damage = Some(fault.to_string()),
+                    _ => contents.damage = Some(fault.to_string()),
                 },
             }
         }
-        Ok(survey)
+        Ok(contents)
     }
 }
 

@@ -26,15 +26,18 @@ pub enum FileKind {
     Sealing,
     /// An empty file, which says that `on_seal` has yet to succeed for the segment.
     Unshipped,
+    /// An empty file, which says that retention has deleted the segment before an older one.
+    Expired,
 }
 
-const SUFFIXES: [(FileKind, &str); 6] = [
+const SUFFIXES: [(FileKind, &str); 7] = [
     (FileKind::Live, "live.bwl"),
     (FileKind::Closed, "closed.bwl"),
     (FileKind::Sealed, "bwl"),
     (FileKind::New, "new"),
     (FileKind::Sealing, "sealing"),
     (FileKind::Unshipped, "unshipped"),
+    (FileKind::Expired, "expired"),
 ];
 
 /// With this many digits, names sort as their numbers do.

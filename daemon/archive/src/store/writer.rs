@@ -1,20 +1,22 @@
 //! Appending to a stream, and rotating its segments.
 //!
 //! A commit is one write and one sync. If either fails, the file is cut back, the codec's state
-//! is dropped, and a retry encodes and writes everything again in a new run. No descriptor stays
-//! open between commits, so an idle stream costs none, and a deleted file is noticed.
+//! is dropped, and a retry encodes and writes everything again in a new run.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::gaps::Gaps;
-use super::recovery::{close_before, recover};
-use super::roster::Slots;
+use bitwell_host::Spec;
+
+use super::gaps::{self, Gaps};
+use super::live::LiveSegment;
+use super::recovery::{Recovered, close_before, recover};
+use super::writer_table::TableWriter;
 use super::{Access, DiskFile, FileKind, Folder, Piece, Sequence, piece};
 use crate::format::{Clock, Composer, Gap, GapCause, Progress, Record, WriterId};
 use crate::{Millis, RunEncoder};
-use bitwell_host::Spec;
 
 /// The most text in one commit, give or take a block. With less, syncs slow a fast codec down.
 pub const COMMIT_SIZE: u64 = 8 << 20;
@@ -52,20 +54,26 @@ pub enum StoreError {
 impl StoreError {
     /// Whether the cause is a lack of space.
     pub fn is_disk_full(&self) -> bool {
-        use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        matches!(self, Self::Disk(error) if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge))
+        matches!(self, Self::Disk(error) if is_disk_full(error))
     }
+}
+
+fn is_disk_full(error: &io::Error) -> bool {
+    use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }
 
 /// What a writer has done since it was last asked.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct WriteCounts {
     /// Bytes of text stored.
     pub text_len: u64,
     /// Bytes of archive written.
     pub stored_len: u64,
     /// Whether a segment has been handed over to sealing.
     pub has_closed: bool,
+    /// How long the codec took.
+    pub encoding_time: Duration,
 }
 
 /// The one writer of a stream's folder.
@@ -73,8 +81,7 @@ pub struct StreamWriter {
     folder: Folder,
     /// The live segment's number, or the last one's if none is live.
     sequence: Sequence,
-    /// The state at the durable end of the live segment. The file may be longer.
-    live: Option<Progress>,
+    live: Option<LiveSegment>,
     /// Where the next segment starts, while none is live.
     next_offset: u64,
     /// The run that can be continued.
@@ -82,35 +89,35 @@ pub struct StreamWriter {
     writers: BTreeMap<WriterId, u64>,
     gaps: Gaps,
     is_mid_line: bool,
-    tally: Tally,
+    tally: WriteCounts,
 }
 
 struct Run {
     spec: Spec,
     clock: Clock,
     start: u64,
-    slots: Slots,
+    slots: TableWriter,
 }
 
 impl StreamWriter {
-    /// Takes a stream over, mending what a crash left. It creates nothing.
+    /// Takes a stream over, cutting off what a crash tore. It creates nothing.
     pub fn open(folder: Folder, now: Millis) -> io::Result<Self> {
-        let recovered = recover(&folder)?;
+        let mut recovered = recover(&folder)?;
         let mut writer = Self {
             gaps: Gaps::recover(&folder)?,
             folder,
-            sequence: recovered.sequence,
-            live: recovered.live,
-            next_offset: recovered.offset,
+            sequence: Sequence::default(),
+            live: None,
+            next_offset: 0,
             run: None,
-            writers: recovered.writers,
-
+            writers: std::mem::take(&mut recovered.writers),
             is_mid_line: false,
-            tally: Tally { has_closed: true, ..Tally::default() },
+            tally: WriteCounts::default(),
         };
-        if recovered.cut_garbage {
+        if recovered.was_emptied {
             writer.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes: 0 });
         }
+        writer.resume_from(recovered)?;
         Ok(writer)
     }
 
@@ -137,6 +144,22 @@ impl StreamWriter {
         self.gaps.add(gap);
     }
 
+    /// Counts text that is acknowledged but waits in memory as dropped, until the next commit.
+    pub fn note_held(&mut self, gap: Gap) {
+        self.gaps.held = Some(self.gaps.held.map_or(gap, |held| gaps::sum(held, gap)));
+    }
+
+    /// Makes the count of dropped lines durable, which needs no free space.
+    pub fn save_gaps(&mut self) -> io::Result<()> {
+        let offset = self.offset();
+        self.gaps.save(&self.folder, offset)
+    }
+
+    /// The length of the live segment's file.
+    pub fn live_len(&self) -> u64 {
+        self.live.as_ref().map_or(0, |live| live.progress.seal.archive_len)
+    }
+
     /// Whether there is a live segment.
     pub fn is_live(&self) -> bool {
         self.live.is_some()
@@ -149,7 +172,7 @@ impl StreamWriter {
 
     /// When the live segment's first byte arrived, if it has one.
     pub fn first_arrival(&self) -> Option<Millis> {
-        Some(*self.live.as_ref()?.seal.arrivals.as_ref()?.start())
+        Some(*self.live.as_ref()?.progress.seal.arrivals.as_ref()?.start())
     }
 
     /// Whether the last stored byte is inside a line.
@@ -158,7 +181,7 @@ impl StreamWriter {
     }
 
     /// What has been done since the last call.
-    pub fn take_tally(&mut self) -> Tally {
+    pub fn take_tally(&mut self) -> WriteCounts {
         std::mem::take(&mut self.tally)
     }
 
@@ -171,7 +194,19 @@ impl StreamWriter {
         policy: &Policy,
         now: Millis,
     ) -> Result<(), StoreError> {
-        self.gaps.save(&self.folder);
+        self.append_with(pieces, model, policy, now, &mut |_| {})
+    }
+
+    /// The same, and calls `on_encoded` once the codec's work is done and only the disk's is left.
+    pub fn append_with(
+        &mut self,
+        pieces: &mut VecDeque<Piece>,
+        model: &mut Option<RunEncoder>,
+        policy: &Policy,
+        now: Millis,
+        on_encoded: &mut dyn FnMut(Option<&RunEncoder>),
+    ) -> Result<(), StoreError> {
+        let _ = self.save_gaps();
         loop {
             if self.is_full(policy) {
                 self.rotate(policy, now)?;
@@ -180,7 +215,16 @@ impl StreamWriter {
                 return Ok(());
             }
             let file = self.open_live(policy, now)?;
-            self.commit(&*file, pieces, model, policy, now).inspect_err(|_| *model = None)?;
+            // Without a newline, the next line would be joined to the one that lost its end.
+            let ends_cut_line = self.gaps.cut_line == Some(self.offset());
+            if ends_cut_line {
+                pieces.push_front(Piece { origin: None, arrival: now, text: "\n".into() });
+            }
+            if let Err(error) = self.commit(&*file, pieces, model, policy, now, on_encoded) {
+                *model = None;
+                pieces.drain(..usize::from(ends_cut_line));
+                return Err(error);
+            }
         }
     }
 
@@ -189,18 +233,24 @@ impl StreamWriter {
         if self.first_arrival().is_some() {
             self.open_live(policy, now)?;
             self.suspend()?;
-            self.next_offset = self.live.take().map_or(self.next_offset, |live| live.offset());
+            (self.next_offset, self.live) = (self.offset(), None);
         }
-        self.open_live(policy, now).map(drop)
+        let begun = self.open_live(policy, now);
+        if begun.as_ref().is_err_and(is_disk_full) && self.live.is_none() {
+            // Retention may find the room for the next segment only by deleting this one.
+            close_before(&self.folder, self.sequence.next())?;
+            self.tally.has_closed = true;
+        }
+        begun.map(drop)
     }
 
     /// Ends the live segment with a seal, so that it is a complete archive while the daemon is
     /// stopped. The next commit replaces the seal.
     pub fn suspend(&mut self) -> io::Result<()> {
-        self.gaps.save(&self.folder);
-        let Some(live) = self.live.clone() else { return Ok(()) };
-        let Some(file) = self.reopen(&live)? else { return Ok(()) };
-        let mut composer = Composer::after(live);
+        let _ = self.save_gaps();
+        let Some(live) = &mut self.live else { return Ok(()) };
+        let Some(file) = live.open(&self.folder)? else { return Ok(()) };
+        let mut composer = Composer::after(live.progress.clone());
         let departures = self.run.take().map(|mut run| run.slots.departures());
         if let Some(entries) = departures.filter(|entries| !entries.is_empty()) {
             composer.put(&Record::Writers(entries));
@@ -210,41 +260,60 @@ impl StreamWriter {
         self.write(&*file, composer, &seal, true)
     }
 
+    /// The stream offset of the next byte.
+    fn offset(&self) -> u64 {
+        self.live.as_ref().map_or(self.next_offset, |live| live.progress.offset())
+    }
+
     fn is_full(&self, policy: &Policy) -> bool {
         let slack = if self.is_mid_line { LONGEST_WAIT_FOR_LINE_END } else { 0 };
-        let is_full = |(live, size): (&Progress, u64)| text_len(live) >= size.saturating_add(slack);
+        let is_full =
+            |(live, size): (&LiveSegment, u64)| live.text_len() >= size.saturating_add(slack);
         self.first_arrival().is_some()
             && self.live.as_ref().zip(policy.rotate_size).is_some_and(is_full)
     }
 
-    /// Opens the live segment's file, cut to its durable end; `None` if it has lost data.
-    fn reopen(&self, live: &Progress) -> io::Result<Option<Arc<dyn DiskFile>>> {
-        let file = match self
-            .folder
-            .disk
-            .open_to_write(&self.folder.file(self.sequence, FileKind::Live))
-        {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            result => result?,
-        };
-        let size = file.size()?;
-        if size > live.seal.archive_len {
-            file.truncate(live.seal.archive_len)?;
-        }
-        Ok((size >= live.seal.archive_len).then_some(file))
+    /// Goes on from where the files end. A number that this writer has left is not used again.
+    fn resume_from(&mut self, recovered: Recovered) -> io::Result<()> {
+        let live = recovered.live.filter(|_| recovered.sequence >= self.sequence);
+        let live =
+            live.map(|progress| LiveSegment::new(&self.folder, recovered.sequence, progress));
+        (self.live, self.run) = (live.transpose()?, None);
+        (self.sequence, self.next_offset) =
+            (self.sequence.max(recovered.sequence), recovered.offset);
+        self.tally.has_closed = true;
+        Ok(())
     }
 
     fn open_live(&mut self, policy: &Policy, now: Millis) -> io::Result<Arc<dyn DiskFile>> {
-        if let Some(live) = &self.live {
-            if let Some(file) = self.reopen(live)? {
+        if let Some(live) = &mut self.live {
+            if let Some(file) = live.open(&self.folder)? {
                 return Ok(file);
             }
+            let (held, sequence) = (live.progress.seal.offsets.clone(), self.sequence);
             let recovered = recover(&self.folder)?;
-            (self.next_offset, self.run) = (recovered.offset, None);
-            self.live = recovered.live.filter(|_| recovered.sequence == self.sequence);
-            self.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes: 0 });
-            return self.open_live(policy, now);
+            let is_same_text = recovered.sequence == sequence
+                && recovered.live.as_ref().is_none_or(|now| now.seal.offsets.start == held.start);
+            let kept = if is_same_text { recovered.offset.max(held.start) } else { held.start };
+            self.resume_from(recovered)?;
+            if let bytes @ 1.. = held.end.saturating_sub(kept) {
+                tracing::warn!(
+                    "{}: somebody else has deleted or changed the live segment, which held {bytes} more bytes",
+                    self.folder.path.display()
+                );
+                self.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes });
+            }
+        } else if self.folder.segments()?.last().is_some_and(|&last| last > self.sequence) {
+            // An earlier try got that far, or somebody has put later segments here.
+            self.resume_from(recover(&self.folder)?)?;
         }
+        match self.live.as_mut().map(|live| live.open(&self.folder)) {
+            Some(file) => file?.ok_or_else(|| io::Error::other("the live segment keeps changing")),
+            None => self.begin_segment(policy, now),
+        }
+    }
+
+    fn begin_segment(&mut self, policy: &Policy, now: Millis) -> io::Result<Arc<dyn DiskFile>> {
         let (folder, sequence) = (self.folder.clone(), self.sequence.next());
         folder.disk.create_folder(&folder.path)?;
         folder.grant_folder(policy.access)?;
@@ -260,7 +329,8 @@ impl StreamWriter {
         folder.sync()?;
         close_before(&folder, sequence)?;
 
-        (self.sequence, self.live, self.run) = (sequence, Some(composer.progress), Some(run));
+        let live = LiveSegment::new(&folder, sequence, composer.progress)?;
+        (self.sequence, self.live, self.run) = (sequence, Some(live), Some(run));
         self.tally.stored_len += composer.bytes.len() as u64;
         self.tally.has_closed = true;
         Ok(file)
@@ -268,7 +338,7 @@ impl StreamWriter {
 
     fn begin_run(&self, composer: &mut Composer, policy: &Policy, now: Millis) -> Run {
         composer.begin_run(&policy.spec, policy.clock, now);
-        let (slots, table) = Slots::begin(&self.writers);
+        let (slots, table) = TableWriter::begin(&self.writers);
         if !table.is_empty() {
             composer.put(&Record::Writers(table));
         }
@@ -289,8 +359,10 @@ impl StreamWriter {
         model: &mut Option<RunEncoder>,
         policy: &Policy,
         now: Millis,
+        on_encoded: &mut dyn FnMut(Option<&RunEncoder>),
     ) -> Result<(), StoreError> {
-        let mut composer = Composer::after(self.live.clone().unwrap_or_default());
+        let (live, began) = (self.live.as_ref().expect("its file is open"), Instant::now());
+        let (mut composer, text_len) = (Composer::after(live.progress.clone()), live.text_len());
         let start = composer.progress.offset();
         let goes_on = |run: &Run| {
             (&run.spec, run.clock) == (&policy.spec, policy.clock)
@@ -306,8 +378,7 @@ impl StreamWriter {
         }
         self.gaps.pending.iter().for_each(|&gap| composer.put(&Record::Gap(gap)));
 
-        let to_rotation =
-            policy.rotate_size.unwrap_or(u64::MAX).saturating_sub(text_len(&composer.progress));
+        let to_rotation = policy.rotate_size.unwrap_or(u64::MAX).saturating_sub(text_len);
         let end =
             start + to_rotation.min(policy.run_size - (start - run.start)).clamp(1, COMMIT_SIZE);
         let (mut taken, mut text, mut scratch) = (0, Vec::new(), Vec::new());
@@ -325,6 +396,12 @@ impl StreamWriter {
             (block.marks, block.writers) = (marks, run.slots.attribute(members));
             composer.put(&Record::Block(block));
             taken += count;
+        }
+
+        drop((text, scratch));
+        self.tally.encoding_time += began.elapsed();
+        if taken == pieces.len() {
+            on_encoded(model.as_ref());
         }
 
         self.write(file, composer, &[], policy.fsync)?;
@@ -346,22 +423,10 @@ impl StreamWriter {
         seal: &[u8],
         sync: bool,
     ) -> io::Result<()> {
-        let Composer { progress, mut bytes } = composer;
-        let position = progress.seal.archive_len - bytes.len() as u64;
-        bytes.extend(seal);
-        let written =
-            file.write_at(&bytes, position).and_then(|()| if sync { file.sync() } else { Ok(()) });
-        if written.is_err() {
-            // If this fails too, the next opening of the file tries again.
-            let _ = file.truncate(position);
-        }
-        written?;
-        self.tally.stored_len += bytes.len() as u64;
-        self.live = Some(progress);
+        let (Composer { progress, bytes }, live) = (composer, self.live.as_mut());
+        let len = (bytes.len() + seal.len()) as u64;
+        live.expect("its file is open").write(file, (progress, bytes), seal, sync)?;
+        self.tally.stored_len += len;
         Ok(())
     }
-}
-
-fn text_len(progress: &Progress) -> u64 {
-    progress.seal.offsets.end - progress.seal.offsets.start
 }

@@ -1,13 +1,15 @@
 //! gzip's habits: which file becomes which, what is kept, and the exit status.
 
-use std::fs::{self, File, Metadata};
-use std::io::{ErrorKind, IsTerminal, Read};
+use std::fs::{File, Metadata};
+use std::io::{IsTerminal, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use bitwell_archive::store::RealDisk;
+use bitwell_archive::store::deletion::{self, Reason};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::Replacement;
@@ -142,9 +144,8 @@ impl Files {
                 version(&path.metadata()?) == version(&stat),
                 PassedOver("it changed while it was read, so it is kept".into())
             );
-            fs::remove_file(path).or_else(|error| {
-                if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }
-            })?;
+            let command = if direction == Direction::Compress { "compress" } else { "decompress" };
+            deletion::remove(&RealDisk, path, Reason::Command(command))?;
         }
         Ok(())
     }

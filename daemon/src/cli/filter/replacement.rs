@@ -6,6 +6,8 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once, PoisonError};
 
+use bitwell_archive::store::deletion::{self, Reason};
+use bitwell_archive::store::{Disk, RealDisk};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use tempfile::NamedTempFile;
@@ -56,7 +58,7 @@ impl Replacement {
             true => self.draft.persist(&self.path)?,
             false => self.draft.persist_noclobber(&self.path)?,
         };
-        File::open(folder_of(&self.path))?.sync_all()
+        RealDisk.sync_folder(folder_of(&self.path))
     }
 }
 
@@ -68,7 +70,7 @@ fn delete_draft_on(mut signals: Signals) {
     std::thread::spawn(move || {
         for signal in signals.forever() {
             let latest = DRAFT.lock().unwrap_or_else(PoisonError::into_inner);
-            let _ = latest.as_ref().map(std::fs::remove_file);
+            let _ = latest.as_ref().map(|draft| deletion::remove(&RealDisk, draft, Reason::NoData));
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }
     });

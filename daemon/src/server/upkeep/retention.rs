@@ -11,7 +11,6 @@ use bitwell_client::StreamName;
 use crate::server::daemon::Daemon;
 use crate::server::{blocking, reach, wait_for_clock};
 use bitwell_archive::Millis;
-use bitwell_archive::store::FileKind;
 use bitwell_archive::store::retention::{Holding, Stored, plan};
 
 /// The rest after a pass: at least this, and long enough that passes take a fiftieth of the time.
@@ -54,6 +53,7 @@ fn pass(daemon: &Daemon, mut known: Inventories) -> (Inventories, Option<Millis>
             holdings.push(Holding {
                 keep_for: settings.keep_for,
                 keep_size: settings.keep_size,
+                is_failing: false,
                 segments: segments.unwrap_or_default(),
             });
             streams.push(stream);
@@ -61,12 +61,9 @@ fn pass(daemon: &Daemon, mut known: Inventories) -> (Inventories, Option<Millis>
     }
     let plan = plan(&holdings, rules.config.max_disk, Millis::now());
     let mut left = Inventories::new();
-    for ((stream, mut holding), count) in streams.iter().zip(holdings).zip(plan.deletions) {
-        let deleted =
-            holding.segments.drain(..count).try_for_each(|Stored { sequence, .. }| {
-                tracing::info!(stream = %stream.name, "retention deletes segment {}", sequence.0);
-                stream.folder.remove(sequence, FileKind::Sealed)
-            });
+    for ((stream, mut holding), plan) in streams.iter().zip(holdings).zip(plan.streams) {
+        holding.segments.retain(|it| plan.deletions.iter().all(|(gone, _)| *gone != it.sequence));
+        let deleted = stream.folder.expire(&plan.deletions, rules.of(&stream.name).access);
         match deleted {
             Ok(()) => _ = left.insert(stream.name.clone(), holding.segments),
             Err(error) => stream.report(format_args!("retention cannot delete a segment: {error}")),

@@ -49,7 +49,7 @@ pub(super) async fn seal_next(stream: &Arc<Stream>, daemon: &Arc<Daemon>) -> Res
     };
 
     match outcome.unwrap_or_else(|_| Err(io::Error::other("its thread failed"))) {
-        Ok(SealingOutcome { len_before, len_after, warning }) => {
+        Ok(SealingOutcome { len_before, len_after, warning, .. }) => {
             if let Some(warning) = warning {
                 stream.report(format_args!(
                     "segment {} is sealed as it stands: {warning}",

@@ -9,16 +9,16 @@ use crate::format::{Record, WriterEntry, WriterId};
 
 /// Writes the entries of one run.
 #[derive(Default)]
-pub(super) struct Slots {
+pub(super) struct TableWriter {
     taken: HashMap<WriterId, u32>,
-    /// Slots of retired writers, whose leaving is not yet written. It costs least inside a block.
+    /// TableWriter of retired writers, whose leaving is not yet written. It costs least inside a block.
     leaving: Vec<u32>,
     free: Vec<u32>,
     /// The writer to whom a block without entries belongs.
     sole: Option<WriterId>,
 }
 
-impl Slots {
+impl TableWriter {
     /// Starts a run's table, and returns the entries that open it.
     pub fn begin(offsets: &BTreeMap<WriterId, u64>) -> (Self, Vec<WriterEntry>) {
         let (mut slots, mut entries) = (Self::default(), Vec::new());
@@ -76,14 +76,14 @@ impl Slots {
 
 /// Reads the entries back.
 #[derive(Default)]
-pub(super) struct Replay {
+pub(super) struct TableReader {
     slots: BTreeMap<u32, (WriterId, u64)>,
     sole: Option<u32>,
     /// A run's header has been read, and the table that must follow it has not.
     is_table_due: bool,
 }
 
-impl Replay {
+impl TableReader {
     pub fn take(&mut self, record: &Record) {
         // If a crash tore the table off a run's header, the last run's still holds.
         if std::mem::replace(&mut self.is_table_due, matches!(record, Record::Run(_))) {
