@@ -22,6 +22,8 @@ mod power;
 mod process;
 mod raw;
 mod reading;
+mod run_transparency;
 mod running;
 mod spine;
+mod unresponsive_daemon;
 mod writing;

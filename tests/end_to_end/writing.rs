@@ -59,7 +59,6 @@ fn run_stores_output_and_errors_in_order_and_passes_on_the_status() {
         .run_with(&["run", "job", "--", "sh", "-c", "echo out; echo err >&2; cat; exit 7"], b"in");
     assert_eq!((outcome.code, &outcome.stdout[..], &outcome.stderr[..]), (Some(7), &b""[..], ""));
     assert_eq!(sandbox.cat("job"), b"out\nerr\nin");
-    assert_eq!(sandbox.run(&["run", "job", "--", "sh", "-c", "kill -9 $$"]).code, Some(137));
     assert_eq!(sandbox.run(&["run", "job", "--", "./absent"]).code, Some(127));
 }
 

@@ -7,6 +7,7 @@ As a program, it sends standard input to a stream: python3 bitwell.py STREAM SOC
 """
 
 import secrets
+import select
 import socket
 import struct
 import sys
@@ -15,6 +16,8 @@ import time
 HEADER = struct.Struct("<cI")
 FRAME = 1 << 20
 BACKLOG = 8 << 20
+# A daemon that owes an answer speaks every second, so it gets this long whatever the timeout.
+SHORTEST_WAIT = 2.0
 
 
 class Refused(Exception):
@@ -26,13 +29,17 @@ class Retired(Refused):
 
 
 class Writer:
-    """Writes to one stream, with no gap and no repeat across restarts of the daemon."""
+    """Writes to one stream, with no gap and no repeat across restarts of the daemon.
+
+    A call raises TimeoutError once the daemon has been absent or silent for `timeout` seconds.
+    """
 
     def __init__(self, stream, path, timeout=60.0):
         self.stream, self.path, self.timeout = stream, path, timeout
         self.identity = secrets.randbits(64)
         self.confirmed, self.unconfirmed = 0, bytearray()
-        self.socket = self.answers = None
+        self.socket, self.answers, self.is_ready = None, bytearray(), False
+        self.silent_since = self.stop_by = None
         self._connect()
 
     def write(self, data):
@@ -42,8 +49,8 @@ class Writer:
             self.unconfirmed += part
             try:
                 self._send(b"D", part)
-            except OSError:
-                self._reconnect(may_start_over=was_idle)
+            except OSError as error:
+                self._reconnect(error, may_start_over=was_idle)
             # A FLUSH here would store half a line, and another writer's could follow it.
             self._wait_for_backlog(BACKLOG, flush=False)
 
@@ -63,7 +70,9 @@ class Writer:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, kind, *_):
+        if kind and issubclass(kind, (KeyboardInterrupt, SystemExit)):
+            self.stop_by = time.monotonic() + SHORTEST_WAIT
         self.close()
 
     def _wait_for_backlog(self, size, flush):
@@ -72,26 +81,28 @@ class Writer:
                 if flush:
                     self._send(b"F")
                 while len(self.unconfirmed) > size:
-                    kind, body = self._receive()
-                    if kind == b"A":
-                        self._confirm(int.from_bytes(body[:8], "little"))
-            except OSError:
-                self._reconnect()
+                    self._wait(select.POLLIN)
+            except OSError as error:
+                self._reconnect(error)
 
     def _connect(self):
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
-        self.answers = self.socket.makefile("rb")
-        self.socket.connect(self.path)
-        self.socket.sendall(b"BWL1")
-        request = f"stream={self.stream}\nwriter={self.identity}\noffset={self.confirmed}\n"
-        self._send(b"W", request.encode())
-        self._confirm(int(_fields(self._receive()[1])["offset"]))
-        self._send(b"D", self.unconfirmed)
-
-    def _reconnect(self, may_start_over=False):
-        deadline = time.monotonic() + self.timeout
-        while True:
+        self.socket.setblocking(False)
+        self.answers, self.is_ready = bytearray(), False
+        try:
+            self.socket.connect(self.path)
+            request = f"stream={self.stream}\nwriter={self.identity}\noffset={self.confirmed}\n"
+            self._send(b"W", request.encode(), preamble=b"BWL1")
+            while not self.is_ready:
+                self._wait(select.POLLIN)
+            self._send(b"D", self.unconfirmed)
+        except BaseException:
             self._hang_up()
+            raise
+
+    def _reconnect(self, cause, may_start_over=False):
+        self._hang_up()
+        while not isinstance(cause, TimeoutError):
             try:
                 return self._connect()
             except Retired:
@@ -99,35 +110,75 @@ class Writer:
                     raise
                 self.identity, self.confirmed = secrets.randbits(64), 0
             except OSError as error:
-                if time.monotonic() > deadline:
-                    raise TimeoutError(f"{len(self.unconfirmed)} bytes are unconfirmed") from error
+                cause = error
+                if self._time_left() <= 0:
+                    break
                 time.sleep(0.05)
+        raise TimeoutError(f"{len(self.unconfirmed)} bytes are unconfirmed") from cause
 
     def _hang_up(self):
-        self.answers.close()
         self.socket.close()
+
+    def _time_left(self, at_least=0.0):
+        now = time.monotonic()
+        self.silent_since = self.silent_since or now
+        left = max(self.silent_since + self.timeout - now, at_least)
+        return left if self.stop_by is None else min(left, self.stop_by - now)
 
     def _confirm(self, offset):
         del self.unconfirmed[: offset - self.confirmed]
         self.confirmed = offset
 
-    def _send(self, kind, body=b""):
-        self.socket.sendall(HEADER.pack(kind, len(body)) + body)
+    def _send(self, kind, body=b"", preamble=b""):
+        rest = memoryview(preamble + HEADER.pack(kind, len(body)) + body)
+        try:
+            while rest:
+                try:
+                    rest = rest[self.socket.send(rest, socket.MSG_NOSIGNAL) :]
+                except BlockingIOError:
+                    self._wait(select.POLLIN | select.POLLOUT)
+        except BaseException:
+            self._hang_up()  # Whatever followed half a frame would be taken for text.
+            raise
 
-    def _receive(self):
-        kind, length = HEADER.unpack(self._read(HEADER.size))
-        body = self._read(length)
+    def _wait(self, events):
+        """Waits for the socket, and takes in the answers that have come."""
+        if self.socket.fileno() < 0:
+            raise ConnectionError("the connection has ended")
+        poller = select.poll()
+        poller.register(self.socket, events)
+        left = max(self._time_left(at_least=SHORTEST_WAIT), 0)
+        ready = poller.poll(None if left > 1e6 else left * 1000)
+        if not ready:
+            raise TimeoutError("the daemon does not answer")
+        if ready[0][1] == select.POLLOUT:
+            self.silent_since = None  # The daemon is reading.
+            return
+        data = self.socket.recv(1 << 16)
+        if not data:
+            raise ConnectionError("the daemon closed the socket")
+        self.answers += data
+        while len(self.answers) >= HEADER.size:
+            kind, length = HEADER.unpack_from(self.answers)
+            end = HEADER.size + length
+            if len(self.answers) < end:
+                break
+            body = bytes(self.answers[HEADER.size : end])
+            del self.answers[:end]
+            self._take_answer(kind, body)
+
+    def _take_answer(self, kind, body):
         if kind == b"!":
             error = _fields(body)
             kinds = {"busy": ConnectionError, "retired": Retired}
             raise kinds.get(error["code"], Refused)(error["message"])
-        return kind, body
-
-    def _read(self, length):
-        data = self.answers.read(length)
-        if len(data) < length:
-            raise ConnectionError("the daemon closed the socket")
-        return data
+        if kind == b"O":
+            self._confirm(int(_fields(body)["offset"]))
+            self.is_ready = True
+        elif kind == b"A":
+            self._confirm(int.from_bytes(body[:8], "little"))
+        if kind == b"A" or not self.unconfirmed:
+            self.silent_since = None
 
 
 def _fields(body):

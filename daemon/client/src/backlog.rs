@@ -1,9 +1,11 @@
 //! The bytes that a writer has taken and the daemon has not yet acknowledged.
 
 use std::collections::VecDeque;
+use std::sync::Weak;
+use std::time::Instant;
 
-use crate::Error;
 use crate::wire::Garbled;
+use crate::{Connection, Error};
 
 /// The most that is kept. It exceeds all that the daemon gathers before it flushes unasked.
 pub(crate) const CAPACITY: usize = 16 << 20;
@@ -22,6 +24,10 @@ pub(crate) struct Backlog {
     pub failure: Option<Error>,
     /// Whether the writer has been finished or dropped.
     pub closed: bool,
+    /// When a connection was made, more bytes were confirmed, or bytes began to wait.
+    pub last_progress: Option<Instant>,
+    /// The connection, to hang up on while another thread is blocked in sending.
+    pub connection: Weak<Connection>,
 }
 
 impl Backlog {
@@ -30,10 +36,20 @@ impl Backlog {
         self.confirmed + self.bytes.len() as u64
     }
 
+    pub fn push(&mut self, data: &[u8]) {
+        if self.bytes.is_empty() {
+            self.last_progress = Some(Instant::now());
+        }
+        self.bytes.extend(data);
+    }
+
     /// Forgets the bytes before `offset`.
     pub fn confirm(&mut self, offset: u64) -> Result<(), Garbled> {
         if !(self.confirmed..=self.sent).contains(&offset) {
             return Err(Garbled(format!("it acknowledged {offset} bytes of {}", self.sent)));
+        }
+        if offset > self.confirmed {
+            self.last_progress = Some(Instant::now());
         }
         self.bytes.drain(..(offset - self.confirmed) as usize);
         self.confirmed = offset;

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind, IoSlice, Read};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::net::sockopt::{Timeout, set_socket_send_buffer_size, set_socket_timeout};
@@ -24,14 +24,16 @@ pub struct Connection {
 
 impl Connection {
     /// Sends a request to the first of `paths` at which a daemon listens, and returns the fields
-    /// of its `READY`. Each step up to then may take `patience`.
+    /// of its `READY`. All of that may take `timeout`.
     pub fn open(
         paths: &[PathBuf],
         request: u8,
         fields: &Fields,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<(Self, Fields), Error> {
-        let connection = Self::find(paths, patience)?;
+        let started = Instant::now();
+        let connection = Self::find(paths, timeout)?;
+        connection.set_receive_timeout(timeout.saturating_sub(started.elapsed()))?;
         // A daemon at a limit answers and hangs up without reading, so its answer comes first.
         let _ = connection.send_all([&wire::PREAMBLE, &fields.frame(request)]);
         let (kind, body) = connection.receive()?;
@@ -48,15 +50,21 @@ impl Connection {
         &self.path
     }
 
+    /// Limits how long [`Connection::receive`] waits for more bytes.
+    pub fn set_receive_timeout(&self, timeout: Duration) -> io::Result<()> {
+        // To the kernel, zero means no limit.
+        self.socket.set_read_timeout(Some(timeout.max(Duration::from_millis(1))))
+    }
+
     /// Sends one frame.
     pub fn send(&self, kind: u8, body: &[u8]) -> io::Result<()> {
         self.send_all([&wire::header(kind, body.len()), body])
     }
 
-    /// Whether a frame, or the connection's end, comes within `patience`.
-    pub fn is_readable_within(&self, patience: Duration) -> bool {
+    /// Whether a frame, or the connection's end, comes within `timeout`.
+    pub fn is_readable_within(&self, timeout: Duration) -> bool {
         let (mut watched, timeout) =
-            ([PollFd::new(&self.socket, PollFlags::IN)], patience.try_into().ok());
+            ([PollFd::new(&self.socket, PollFlags::IN)], timeout.try_into().ok());
         rustix::io::retry_on_intr(|| poll(&mut watched, timeout.as_ref())) != Ok(0)
     }
 
@@ -79,7 +87,7 @@ impl Connection {
         let _ = self.socket.shutdown(std::net::Shutdown::Both);
     }
 
-    fn find(paths: &[PathBuf], patience: Duration) -> Result<Self, Error> {
+    fn find(paths: &[PathBuf], timeout: Duration) -> Result<Self, Error> {
         let mut obstacle = None;
         let mut tried = Vec::new();
         for path in paths {
@@ -87,7 +95,7 @@ impl Connection {
                 obstacle.get_or_insert(error);
                 continue;
             }
-            match connect(path, patience) {
+            match connect(path, timeout) {
                 Ok(socket) => return Ok(Self { socket, path: path.clone() }),
                 Err(error) => match error.kind() {
                     ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
@@ -119,12 +127,12 @@ impl Connection {
 }
 
 /// Unlike the standard library's, this gives up on a daemon whose queue of connections is full.
-fn connect(path: &Path, patience: Duration) -> io::Result<UnixStream> {
+fn connect(path: &Path, timeout: Duration) -> io::Result<UnixStream> {
     let socket =
         net::socket_with(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
-    set_socket_timeout(&socket, Timeout::Send, Some(patience))?;
-    set_socket_timeout(&socket, Timeout::Recv, Some(patience))?;
+    set_socket_timeout(&socket, Timeout::Send, Some(timeout))?;
     set_socket_send_buffer_size(&socket, SEND_BUFFER)?;
-    net::connect(&socket, &SocketAddrUnix::new(path)?)?;
+    let address = SocketAddrUnix::new(path)?;
+    rustix::io::retry_on_intr(|| net::connect(&socket, &address))?;
     Ok(socket.into())
 }

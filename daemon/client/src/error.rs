@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::InvalidName;
+use crate::name::InvalidName;
 use crate::wire::{Code, Garbled, Refusal};
 
 /// A client's failure.
@@ -31,6 +31,9 @@ pub enum Error {
     /// The connection broke.
     #[error("lost the connection to the daemon: {0}")]
     Lost(Arc<io::Error>),
+    /// The program stopped waiting for the daemon, for this reason.
+    #[error("{0}")]
+    Abandoned(String),
     /// A writer gave up while some of its bytes may not be stored.
     #[error("{bytes} bytes are unconfirmed: {cause}")]
     Unconfirmed {

@@ -14,9 +14,13 @@
 mod backlog;
 mod connection;
 mod error;
-mod keeper;
 mod name;
+mod options;
+mod shared;
+mod worker;
 // These and `Connection` serve the `bitwell` command, and are no part of the stable API.
+#[doc(hidden)]
+pub mod backoff;
 #[doc(hidden)]
 pub mod sockets;
 #[doc(hidden)]
@@ -27,5 +31,6 @@ mod writer;
 pub use connection::Connection;
 pub use error::Error;
 pub use name::{InvalidName, StreamName};
+pub use options::Options;
 pub use wire::{Code, Garbled, Refusal};
-pub use writer::{Options, Writer};
+pub use writer::Writer;

@@ -1,69 +1,23 @@
-//! The writer that programs use, and its options.
+//! The writer that programs use.
 
 use std::io;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::keeper::{FRAME_SIZE, Keeper, Shared};
+use crate::shared::{FRAME_SIZE, Shared};
 use crate::wire::kind;
-use crate::{Connection, Error, backlog, sockets};
-
-/// How to reach the daemon, and what to ask of it.
-#[derive(Clone)]
-pub struct Options {
-    pub(crate) sockets: Vec<PathBuf>,
-    pub(crate) codec: Option<String>,
-    pub(crate) timeout: Duration,
-    pub(crate) on_notice: Arc<dyn Fn(&str) + Send + Sync>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            sockets: sockets::defaults(),
-            codec: None,
-            timeout: Duration::from_secs(60),
-            on_notice: Arc::new(|_| {}),
-        }
-    }
-}
+use crate::worker::{ConnectionWorker, SHORTEST_HANDSHAKE};
+use crate::{Connection, Error, Options, backlog};
 
 impl Options {
-    /// Uses this socket in place of `$BITWELL_SOCKET`, or else the user's and the system's.
-    pub fn socket(self, path: impl Into<PathBuf>) -> Self {
-        self.sockets(vec![path.into()])
-    }
-
-    /// Uses the first of these sockets at which a daemon listens.
-    pub fn sockets(self, sockets: Vec<PathBuf>) -> Self {
-        Self { sockets, ..self }
-    }
-
-    /// Asks for a codec. A rule in the daemon's config wins over this.
-    pub fn codec(self, spec: impl Into<String>) -> Self {
-        Self { codec: Some(spec.into()), ..self }
-    }
-
-    /// How long the daemon may stay away while bytes are unconfirmed. The default is 60 seconds.
-    pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
-    }
-
-    /// Passes on the daemon's notices, such as that its disk is full. `report` runs on the
-    /// writer's own thread, and must not write to the writer.
-    pub fn on_notice(self, report: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { on_notice: Arc::new(report), ..self }
-    }
-
     /// Connects to `stream`, and fails at once if there is no daemon.
     pub fn connect(&self, stream: &str) -> Result<Writer, Error> {
-        self.start(stream, |keeper| keeper.connect().map(Some))
+        self.start(stream, |worker| worker.connect(self.timeout).map(Some))
     }
 
     /// Connects to `stream`, waiting up to the timeout for a daemon.
     pub fn connect_waiting(&self, stream: &str) -> Result<Writer, Error> {
-        self.start(stream, |keeper| keeper.connect_in_time().map(Some))
+        self.start(stream, |worker| worker.connect_in_time().map(Some))
     }
 
     /// Returns at once, and connects when there is something to send.
@@ -71,15 +25,27 @@ impl Options {
         self.start(stream, |_| Ok(None))
     }
 
+    /// Tries briefly to connect. If the daemon is absent or silent, it says so in a notice, and
+    /// goes on as [`Options::connect_lazily`] does.
+    pub fn connect_or_keep_trying(&self, stream: &str) -> Result<Writer, Error> {
+        self.start(stream, |worker| match worker.connect(SHORTEST_HANDSHAKE) {
+            Err(error) if error.is_temporary() => {
+                (self.on_notice)(&format!("{error}; trying for {:?}", self.timeout));
+                Ok(None)
+            }
+            result => result.map(Some),
+        })
+    }
+
     fn start(
         &self,
         stream: &str,
-        connect: impl FnOnce(&mut Keeper) -> Result<Option<Arc<Connection>>, Error>,
+        connect: impl FnOnce(&mut ConnectionWorker) -> Result<Option<Arc<Connection>>, Error>,
     ) -> Result<Writer, Error> {
         let shared = Arc::<Shared>::default();
-        let mut keeper = Keeper::new(Arc::clone(&shared), stream.parse()?, self.clone())?;
-        let connection = connect(&mut keeper)?;
-        std::thread::Builder::new().name("bitwell".into()).spawn(|| keeper.run(connection))?;
+        let mut worker = ConnectionWorker::new(Arc::clone(&shared), stream.parse()?, self.clone())?;
+        let connection = connect(&mut worker)?;
+        std::thread::Builder::new().name("bitwell".into()).spawn(|| worker.run(connection))?;
         Ok(Writer { shared })
     }
 }
@@ -111,11 +77,11 @@ impl Writer {
             let mut backlog = self.shared.backlog();
             // Bytes offered after a failure are not kept, or they would pile up.
             backlog.check()?;
-            backlog.bytes.extend(data);
+            backlog.push(data);
             if let Some(connection) = &*link {
                 backlog.sent = backlog.end();
                 drop(backlog);
-                // The keeper notices a broken connection, and sends these bytes again.
+                // The worker notices a broken connection, and sends these bytes again.
                 let _ = connection.send(kind::DATA, data);
             } else {
                 self.shared.changed.notify_all();
@@ -135,7 +101,7 @@ impl Writer {
         backlog.awaited = target;
         drop(backlog);
         if let Some(connection) = &*link {
-            // The keeper asks again if this is lost.
+            // The worker asks again if this is lost.
             let _ = connection.send(kind::FLUSH, &[]);
         }
         drop(link);
@@ -162,10 +128,28 @@ impl Writer {
     }
 }
 
-impl Drop for Writer {
-    fn drop(&mut self) {
+/// These serve the `bitwell` command, and are no part of the stable API.
+#[doc(hidden)]
+impl Writer {
+    /// The time since the daemon last confirmed more bytes, or since bytes began to wait.
+    pub fn since_progress(&self) -> Duration {
+        self.shared.backlog().last_progress.map_or(Duration::ZERO, |at| at.elapsed())
+    }
+
+    /// Makes every call fail from now on, those that are blocked included.
+    pub fn give_up(&self, reason: &str) {
+        let mut backlog = self.shared.backlog();
+        (backlog.failure, backlog.closed) = (Some(Error::Abandoned(reason.to_owned())), true);
+        backlog.connection.upgrade().inspect(|connection| connection.hang_up());
+        self.shared.changed.notify_all();
+    }
+
+    /// Does what dropping does, for a writer that other threads still refer to.
+    pub fn close(&self) {
         let is_confirmed = self.sync().is_ok();
-        self.shared.backlog().closed = true;
+        if std::mem::replace(&mut self.shared.backlog().closed, true) {
+            return;
+        }
         self.shared.changed.notify_all();
         if let Some(connection) = &*self.shared.link() {
             if is_confirmed {
@@ -174,6 +158,12 @@ impl Drop for Writer {
             }
             connection.hang_up();
         }
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        self.close();
     }
 }
 

@@ -66,6 +66,8 @@ enum Command {
     ManPages(manual::ManPages),
     #[command(name = worker::COMMAND, hide = true)]
     CodecWorker,
+    #[command(name = run::witness::COMMAND, hide = true)]
+    SignalWitness,
 }
 
 /// Runs the command that the process was started with.
@@ -113,6 +115,7 @@ impl Command {
             Self::Rm(command) => command.run(places),
             Self::Completions(command) => command.run(),
             Self::ManPages(command) => command.run(),
+            Self::SignalWitness => Ok(run::witness::serve()?),
             Self::CodecWorker => Ok(worker::serve().map(|()| ExitCode::SUCCESS)?),
         }
     }

@@ -10,7 +10,7 @@ use bitwell_client::wire::{Fields, kind};
 use super::files::Job;
 use crate::cli::daemon::admin::{receive_answer, request};
 use crate::cli::places::Places;
-use crate::cli::write::writing::READ_SIZE;
+use crate::cli::write::destination::READ_SIZE;
 
 pub fn convert(job: Job, places: &Places, kind: u8, fields: &Fields) -> Result<()> {
     let connection = Arc::new(request(places, kind, fields)?);

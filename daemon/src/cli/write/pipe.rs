@@ -1,6 +1,9 @@
-//! `bitwell pipe`. One thread copies; this one watches for signals and for the writer giving up.
+//! `bitwell pipe`. One thread connects and copies. The main thread watches for signals and for the
+//! writer giving up, so that neither goes unnoticed in any state.
 
-use std::io::{self, IsTerminal};
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileTypeExt;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
@@ -8,12 +11,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use bitwell_client::Writer;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::signals::unless_ignored;
-use super::writing::{Destination, Echo, GRACE, READ_SIZE, read_some};
-use crate::cli::output::raw_stdin;
+use super::destination::{Destination, Echo, READ_SIZE};
+use super::signals::{GRACE, unless_ignored};
+use crate::cli::output::{Blocking, raw_stdin};
 use crate::cli::places::Places;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
@@ -36,57 +40,72 @@ pub struct Pipe {
     wait: bool,
 }
 
-enum News {
+enum Event {
+    Connected(Arc<Writer>),
     /// The input has ended, and this is how storing it went.
     Copied(Result<()>),
-    /// All that was read before the grace ended is stored, or never will be.
+    /// All that was read before the grace period ended is stored, or never will be.
     Synced,
     Signal(i32),
 }
 
 impl Pipe {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        let (options, stream) = (self.destination.options(places)?, &self.destination.stream);
-        let (sender, news) = mpsc::channel();
-        // Without --wait, a Ctrl-C that comes while we connect must not cost the producer's lines.
-        let early_signals = (!self.wait).then(|| watch_signals(sender.clone())).transpose()?;
-        let writer = Arc::new(if self.wait {
-            options.connect_waiting(stream)
-        } else {
-            options.connect(stream)
-        }?);
-        early_signals.map_or_else(|| watch_signals(sender.clone()), Ok)?;
+        let (options, input) = (self.destination.options(places)?, raw_stdin()?);
+        let (sender, events) = mpsc::channel();
+        watch_signals(sender.clone())?;
+        let (Destination { stream, tee, .. }, copier) = (self.destination, sender.clone());
+        std::thread::spawn(move || {
+            let connected = match self.wait {
+                true => options.connect_waiting(&stream),
+                false => options.connect(&stream),
+            };
+            let copied = connected.map(Arc::new).map_err(Into::into).and_then(|writer| {
+                let _ = copier.send(Event::Connected(Arc::clone(&writer)));
+                let copied = copy(&writer, Echo::new(tee));
+                writer.close();
+                copied
+            });
+            copier.send(Event::Copied(copied))
+        });
 
-        let echo = Echo::new(self.destination.tee);
-        in_background(&writer, &sender, |writer| News::Copied(copy(writer, echo)));
-
-        let mut ignores_interrupt = !io::stdin().is_terminal();
-        let (mut grace_end, mut is_leaving) = (None, false);
+        let kind = input.metadata()?.file_type();
+        let has_producer = kind.is_fifo() || kind.is_socket();
+        let mut writer: Option<Arc<Writer>> = None;
+        let (mut interrupted, mut grace_end, mut is_syncing) = (None, None, false);
         loop {
-            match news.recv_timeout(WATCH_INTERVAL) {
-                Ok(News::Copied(result)) => return result.map(|()| ExitCode::SUCCESS),
-                Ok(News::Signal(SIGINT)) if ignores_interrupt => ignores_interrupt = false,
-                Ok(News::Signal(_)) if grace_end.is_none() => {
-                    grace_end = Some(Instant::now() + GRACE)
+            match events.recv_timeout(WATCH_INTERVAL) {
+                Ok(Event::Connected(connected)) => writer = Some(connected),
+                Ok(Event::Copied(result)) => return result.map(|()| ExitCode::SUCCESS),
+                Ok(Event::Signal(_)) if self.wait && writer.is_none() => break,
+                Ok(Event::Signal(SIGINT)) if has_producer && interrupted.is_none() => {
+                    interrupted = Some(Instant::now());
                 }
-                Ok(News::Signal(_) | News::Synced) => break,
-                Err(_) => _ = writer.unconfirmed()?,
+                Ok(Event::Signal(_)) if grace_end.is_none() => {
+                    grace_end = Some(Instant::now() + GRACE);
+                }
+                Ok(Event::Signal(_) | Event::Synced) => break,
+                Err(_) => _ = writer.as_deref().map(Writer::unconfirmed).transpose()?,
             }
-            match grace_end.map(|end| Instant::now().saturating_duration_since(end)) {
-                Some(overdue) if overdue > GRACE => break,
-                Some(overdue)
-                    if !overdue.is_zero() && !std::mem::replace(&mut is_leaving, true) =>
-                {
-                    in_background(&writer, &sender, |writer| {
-                        let _ = writer.sync();
-                        News::Synced
-                    });
+            // Ctrl-C waits for the producer's last line. After that, it waits only for progress.
+            let idle = writer.as_deref().map_or(Duration::MAX, Writer::since_progress);
+            let is_stuck = interrupted.is_some_and(|at| at.elapsed().min(idle) > 2 * GRACE);
+            if is_stuck && has_hung_up(&input) {
+                break;
+            }
+            match (grace_end.and_then(|end| Instant::now().checked_duration_since(end)), &writer) {
+                (None, _) => {}
+                (Some(overdue), Some(writer)) if overdue <= GRACE => {
+                    if !std::mem::replace(&mut is_syncing, true) {
+                        let (writer, sender) = (Arc::clone(writer), sender.clone());
+                        std::thread::spawn(move || (writer.sync(), sender.send(Event::Synced)));
+                    }
                 }
-                _ => {}
+                (Some(_), _) => break,
             }
         }
-        let unconfirmed = writer.unconfirmed()?;
-        // Dropping it would wait for the daemon.
+        let unconfirmed = writer.as_deref().map_or(Ok(0), Writer::unconfirmed)?;
+        // Dropping it might wait for the daemon.
         std::mem::forget(writer);
         bail!(
             "stopped by a signal; {unconfirmed} bytes are unconfirmed, and any further input is unread"
@@ -94,36 +113,26 @@ impl Pipe {
     }
 }
 
-fn watch_signals(news: Sender<News>) -> io::Result<()> {
+fn watch_signals(events: Sender<Event>) -> io::Result<()> {
     let mut signals = Signals::new(unless_ignored([SIGINT, SIGTERM, SIGHUP]))?;
     std::thread::spawn(move || {
-        signals.forever().try_for_each(|signal| news.send(News::Signal(signal)))
+        signals.forever().try_for_each(|signal| events.send(Event::Signal(signal)))
     });
     Ok(())
 }
 
-fn in_background(
-    writer: &Arc<Writer>,
-    news: &Sender<News>,
-    work: impl FnOnce(&Writer) -> News + Send + 'static,
-) {
-    let (writer, news) = (Arc::clone(writer), news.clone());
-    std::thread::spawn(move || {
-        let outcome = work(&writer);
-        // The last owner says goodbye to the daemon, and that must come before the exit.
-        drop(writer);
-        news.send(outcome)
-    });
+fn has_hung_up(input: &File) -> bool {
+    poll(&mut [PollFd::new(input, PollFlags::RDHUP)], Some(&Timespec::default())) == Ok(1)
 }
 
 fn copy(writer: &Writer, mut echo: Echo) -> Result<()> {
-    let (input, mut buffer) = (raw_stdin()?, vec![0; READ_SIZE]);
+    let (mut input, mut buffer) = (Blocking(raw_stdin()?), vec![0; READ_SIZE]);
     loop {
-        match read_some(&input, &mut buffer) {
-            Ok([]) => return Ok(writer.sync()?),
-            Ok(text) => {
-                writer.send(text)?;
-                echo.write(text);
+        match input.read(&mut buffer) {
+            Ok(0) => return Ok(writer.sync()?),
+            Ok(len) => {
+                writer.send(&buffer[..len])?;
+                echo.write(&buffer[..len]);
             }
             Err(error) => {
                 writer.sync()?;

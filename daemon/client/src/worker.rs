@@ -1,68 +1,23 @@
 //! A writer's background thread: it reads acknowledgements, reconnects and resends.
 
 use std::io;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crate::backlog::Backlog;
+use crate::backoff::{self, LONGEST_PAUSE};
+use crate::shared::Shared;
 use crate::wire::{self, Code, Fields, Garbled, Refusal, kind};
 use crate::{Connection, Error, Options, StreamName};
 
-/// The largest `DATA` frame that a writer sends.
-pub(crate) const FRAME_SIZE: usize = 1 << 20;
-
-const FIRST_PAUSE: Duration = Duration::from_millis(5);
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
-
 /// A daemon that holds unacknowledged bytes speaks every second, so after this it is frozen.
 const LONGEST_SILENCE: Duration = Duration::from_secs(3);
-const SILENCE_CHECKS: u32 = 6;
+/// A daemon gets this long to answer a request, however short the timeout.
+pub(crate) const SHORTEST_HANDSHAKE: Duration = Duration::from_secs(1);
+/// A wait that ends this much too late means that this process was stopped or frozen.
+const SUSPENSION: Duration = Duration::from_millis(500);
 
-/// What the writer and its keeper share. `link` is locked before `backlog`, never after.
-#[derive(Default)]
-pub(crate) struct Shared {
-    /// Held while sending, so that frames stay whole and in the backlog's order.
-    link: Mutex<Option<Arc<Connection>>>,
-    backlog: Mutex<Backlog>,
-    pub changed: Condvar,
-}
-
-impl Shared {
-    pub fn link(&self) -> MutexGuard<'_, Option<Arc<Connection>>> {
-        self.link.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn backlog(&self) -> MutexGuard<'_, Backlog> {
-        self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Sends the backlog, and then lets writes use the connection.
-    fn resend(&self, connection: Arc<Connection>) {
-        let mut link = self.link();
-        let mut backlog = self.backlog();
-        if backlog.closed {
-            return connection.hang_up();
-        }
-        backlog.sent = backlog.end();
-        let missing = backlog.bytes.make_contiguous().to_vec();
-        let must_flush = backlog.awaited > backlog.confirmed;
-        drop(backlog);
-        // If sending fails, reading the answers finds out why.
-        let _ = missing.chunks(FRAME_SIZE).try_for_each(|data| connection.send(kind::DATA, data));
-        if must_flush {
-            let _ = connection.send(kind::FLUSH, &[]);
-        }
-        *link = Some(connection);
-    }
-
-    pub fn wait_until(&self, done: impl Fn(&Backlog) -> bool) -> MutexGuard<'_, Backlog> {
-        let waiting = |backlog: &mut Backlog| backlog.failure.is_none() && !done(backlog);
-        self.changed.wait_while(self.backlog(), waiting).unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-pub(crate) struct Keeper {
+pub(crate) struct ConnectionWorker {
     shared: Arc<Shared>,
     stream: StreamName,
     options: Options,
@@ -73,7 +28,7 @@ pub(crate) struct Keeper {
     unheard_since: Option<Instant>,
 }
 
-impl Keeper {
+impl ConnectionWorker {
     pub fn new(shared: Arc<Shared>, stream: StreamName, options: Options) -> Result<Self, Error> {
         Ok(Self {
             shared,
@@ -107,7 +62,6 @@ impl Keeper {
             {
                 return;
             }
-            self.unheard_since.get_or_insert_with(Instant::now);
             match self.connect_in_time() {
                 Ok(connected) => connection = Some(connected),
                 Err(cause) if may_pass(&cause) => {
@@ -119,28 +73,36 @@ impl Keeper {
         }
     }
 
+    fn longest_silence(&self) -> Duration {
+        self.options.timeout.max(LONGEST_SILENCE)
+    }
+
     fn is_overdue(&self) -> bool {
         self.unheard_since.is_some_and(|since| since.elapsed() > self.options.timeout)
     }
 
     fn fail(&self, cause: Error) {
-        self.shared.backlog().failure = Some(cause);
+        let mut backlog = self.shared.backlog();
+        if !backlog.closed {
+            backlog.failure = Some(cause);
+        }
         self.shared.changed.notify_all();
     }
 
     /// Tries to connect until the timeout has passed.
     pub fn connect_in_time(&mut self) -> Result<Arc<Connection>, Error> {
-        let started = Instant::now();
-        let mut pause = FIRST_PAUSE;
+        let (since, timeout) =
+            (*self.unheard_since.get_or_insert_with(Instant::now), self.options.timeout);
+        let left = || timeout.saturating_sub(since.elapsed());
+        let mut pauses = backoff::pauses();
         loop {
-            match self.connect() {
+            // Once the writer has failed, no caller is waiting for the attempt.
+            let has_failed = self.shared.backlog().failure.is_some();
+            match self.connect(if has_failed { timeout } else { left() }) {
                 Err(cause)
-                    if may_pass(&cause)
-                        && started.elapsed() < self.options.timeout
-                        && !self.shared.backlog().closed =>
+                    if may_pass(&cause) && !left().is_zero() && !self.shared.backlog().closed =>
                 {
-                    std::thread::sleep(pause);
-                    pause = LONGEST_PAUSE.min(pause * 2);
+                    std::thread::sleep(pauses.next().unwrap_or(LONGEST_PAUSE).min(left()));
                 }
                 result => return result,
             }
@@ -148,24 +110,27 @@ impl Keeper {
     }
 
     /// Tries once to connect, and sends what the daemon lacks.
-    pub fn connect(&mut self) -> Result<Arc<Connection>, Error> {
-        let (connection, ready) = match self.introduce() {
+    pub fn connect(&mut self, timeout: Duration) -> Result<Arc<Connection>, Error> {
+        let (connection, ready) = match self.handshake(timeout) {
             Err(Error::Refused(Refusal { code: Code::Retired, .. }))
                 if self.shared.backlog().start_over() =>
             {
                 self.identity = new_identity()?;
-                self.introduce()
+                self.handshake(timeout)
             }
             result => result,
         }?;
         // Another daemon would not know this writer, so the search is over.
         self.options.sockets = vec![connection.path().to_owned()];
 
+        connection.set_receive_timeout(self.longest_silence())?;
         let connection = Arc::new(connection);
         let mut link = self.shared.link();
         let mut backlog = self.shared.backlog();
         backlog.confirm(ready.number("offset")?.unwrap_or(0))?;
-        backlog.failure = None;
+        backlog.failure.take_if(|failure| !matches!(failure, Error::Abandoned(_)));
+        backlog.connection = Arc::downgrade(&connection);
+        backlog.last_progress = Some(Instant::now());
         self.shared.changed.notify_all();
         if backlog.bytes.is_empty() && !backlog.closed {
             (*link, self.unheard_since) = (Some(Arc::clone(&connection)), None);
@@ -177,36 +142,50 @@ impl Keeper {
         Ok(connection)
     }
 
-    fn introduce(&self) -> Result<(Connection, Fields), Error> {
+    fn handshake(&self, timeout: Duration) -> Result<(Connection, Fields), Error> {
         let fields = Fields::default()
             .with("stream", &self.stream)
             .with("writer", self.identity)
             .with("offset", self.shared.backlog().confirmed)
             .with_optional("codec", self.options.codec.as_ref());
-        let patience = self.options.timeout.max(Duration::from_secs(1));
-        Connection::open(&self.options.sockets, kind::WRITE, &fields, patience)
+        Connection::open(
+            &self.options.sockets,
+            kind::WRITE,
+            &fields,
+            timeout.max(SHORTEST_HANDSHAKE),
+        )
     }
 
     /// Returns why the connection ended.
     fn read_answers(&mut self, connection: &Connection) -> Error {
-        let step = self.options.timeout.max(LONGEST_SILENCE) / SILENCE_CHECKS;
-        let mut silent_steps = 0;
+        let mut last_heard = Instant::now();
         loop {
-            if connection.is_readable_within(step) {
-                silent_steps = 0;
-                if let Err(cause) = connection.receive().and_then(|frame| self.take_answer(frame)) {
-                    return cause;
-                }
-            } else if self.shared.backlog().bytes.is_empty() {
-                silent_steps = 0;
-            } else if silent_steps < SILENCE_CHECKS {
-                silent_steps += 1;
-            } else {
+            let silent_since = self.waiting_since().map(|since| since.max(last_heard));
+            let silence = silent_since.map_or(Duration::ZERO, |since| since.elapsed());
+            let (left, started) = (self.longest_silence().saturating_sub(silence), Instant::now());
+            let outcome = if connection.is_readable_within(left) {
+                connection.receive().and_then(|frame| self.take_answer(frame))
+            } else if left.is_zero() {
                 let cause = Error::from(io::Error::from(io::ErrorKind::WouldBlock));
                 self.fail(cause.clone());
+                Err(cause)
+            } else if started.elapsed() > left.saturating_add(SUSPENSION) {
+                Ok(())
+            } else {
+                continue;
+            };
+            if let Err(cause) = outcome {
+                let silent_since = self.waiting_since().map(|since| since.max(last_heard));
+                self.unheard_since = self.unheard_since.or(silent_since);
                 return cause;
             }
+            last_heard = Instant::now();
         }
+    }
+
+    fn waiting_since(&self) -> Option<Instant> {
+        let backlog = self.shared.backlog();
+        backlog.last_progress.filter(|_| !backlog.bytes.is_empty())
     }
 
     fn take_answer(&mut self, (kind, body): (u8, Vec<u8>)) -> Result<(), Error> {

@@ -1,20 +1,17 @@
-//! What `pipe` and `run` share: their flags, and reading the text to send.
+//! What `pipe` and `run` share: their flags, and the copy on standard output.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
 use bitwell_client::Options;
 use bitwell_config::units::parse_duration;
-use rustix::event::{PollFd, PollFlags, poll};
 
 use crate::cli::output::{Blocking, raw_stdout, warn};
 use crate::cli::places::Places;
 
 /// Large enough to make system calls rare, and small enough to stay in the cache.
 pub const READ_SIZE: usize = 256 << 10;
-/// How long the producer, and then the daemon, get to finish after a signal.
-pub const GRACE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub struct Destination {
@@ -51,26 +48,14 @@ impl Echo {
         Self(is_wanted.then(raw_stdout).and_then(Result::ok))
     }
 
-    pub fn write(&mut self, text: &[u8]) {
+    /// Returns whether standard output is still open.
+    pub fn write(&mut self, text: &[u8]) -> bool {
         if let Some(Err(error)) = self.0.as_mut().map(|output| Blocking(output).write_all(text)) {
             if error.kind() != ErrorKind::BrokenPipe {
                 warn(format_args!("standard output: {error}"));
             }
             self.0 = None;
         }
-    }
-}
-
-/// Reads some bytes, or none at the end, even from input that was left non-blocking.
-pub fn read_some<'a>(mut input: &File, buffer: &'a mut [u8]) -> io::Result<&'a [u8]> {
-    loop {
-        match input.read(buffer) {
-            Ok(len) => return Ok(&buffer[..len]),
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                _ = poll(&mut [PollFd::new(input, PollFlags::IN)], None)
-            }
-            Err(error) => return Err(error),
-        }
+        self.0.is_some()
     }
 }
