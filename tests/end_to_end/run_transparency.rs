@@ -125,7 +125,8 @@ fn stopping_continuing_and_killing_act_on_both_processes() {
 #[test]
 fn the_command_inherits_signal_settings_descriptors_and_systemds_variables() {
     let inherited = same_with_run(|sandbox, run| {
-        let probe = "exec > seen; echo $((LISTEN_PID == $$)) $((WATCHDOG_PID == $$)) $SYSTEMD_EXEC_PID
+        let probe =
+            "exec > seen; echo $((LISTEN_PID == $$)) $((WATCHDOG_PID == $$)) $SYSTEMD_EXEC_PID
                      cat <&3; ls /proc/self/fd";
         sandbox.write("probe", probe);
         sandbox.write("passed", "passed\n");
@@ -135,7 +136,8 @@ fn the_command_inherits_signal_settings_descriptors_and_systemds_variables() {
         );
         Outcome::of(&mut sandbox.shell(&script), b"").bytes();
         let status = text(sandbox, "status");
-        let masks = status.lines().filter(|it| it.starts_with("SigBlk") || it.starts_with("SigIgn"));
+        let masks =
+            status.lines().filter(|it| it.starts_with("SigBlk") || it.starts_with("SigIgn"));
         text(sandbox, "seen") + &masks.collect::<String>()
     });
     assert!(inherited.starts_with("1 1 1\npassed\n"), "{inherited}");
@@ -161,7 +163,8 @@ impl Terminal {
     fn start(command: &mut Command) -> Self {
         use rustix::fs::{Mode, OFlags, open};
         use std::os::fd::{AsRawFd, FromRawFd};
-        let master = open("/dev/ptmx", OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty());
+        let master =
+            open("/dev/ptmx", OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty());
         let keyboard = File::from(master.unwrap());
         // SAFETY: these calls take a valid descriptor, and the new one has no other owner.
         let slave = unsafe {

@@ -31,9 +31,15 @@ fn a_frozen_daemon_neither_delays_the_command_nor_loses_its_output() {
             daemon.signal(Signal::STOP);
         }
         let script = format!("echo 0; read go; {FLOOD}; touch done");
-        let mut run = Outcome::spawn(
-            &mut sandbox.command(&["run", "job", "--timeout=1h", "--", "sh", "-c", &script]),
-        );
+        let mut run = Outcome::spawn(&mut sandbox.command(&[
+            "run",
+            "job",
+            "--timeout=1h",
+            "--",
+            "sh",
+            "-c",
+            &script,
+        ]));
         if !freezes_first {
             sandbox.await_text("job", "0\n");
             daemon.signal(Signal::STOP);
@@ -68,7 +74,10 @@ fn the_command_runs_although_its_stream_is_refused() {
         let script = format!("bitwell run {flags} --timeout=1h -- sh -c 'echo ran; exit 4'");
         let outcome = Outcome::of(&mut sandbox.shell(&script), b"");
         assert_eq!((outcome.code, &outcome.stdout[..]), (Some(4), &b"ran\n"[..]));
-        assert!(outcome.stderr.contains(cause) && outcome.stderr.contains("4 bytes"), "{outcome:?}");
+        assert!(
+            outcome.stderr.contains(cause) && outcome.stderr.contains("4 bytes"),
+            "{outcome:?}"
+        );
         let lost = Outcome::of(&mut sandbox.shell(&format!("{script} > /dev/full")), b"");
         assert!(lost.stderr.contains("4 bytes of output are lost"), "{lost:?}");
     }
@@ -76,11 +85,16 @@ fn the_command_runs_although_its_stream_is_refused() {
 
 #[test]
 fn one_signal_ends_run_whatever_it_waits_for() {
-    let cases = ["-- sh -c 'echo kept; touch started; exec sleep 600'", "--tee -- sh -c 'touch started; exec yes'"];
+    let cases = [
+        "-- sh -c 'echo kept; touch started; exec sleep 600'",
+        "--tee -- sh -c 'touch started; exec yes'",
+    ];
     let sandboxes = cases.map(|_| Sandbox::default());
     let waiting = sandboxes.iter().zip(cases).map(|(sandbox, case)| {
         let silent = UnixListener::bind(sandbox.socket()).unwrap();
-        let run = Outcome::spawn(&mut sandbox.shell(&format!("exec bitwell run job --timeout=1h {case}")));
+        let run = Outcome::spawn(
+            &mut sandbox.shell(&format!("exec bitwell run job --timeout=1h {case}")),
+        );
         eventually("the command runs", || sandbox.path("started").exists());
         kill_process(Pid::from_child(&run), Signal::TERM).unwrap();
         (silent, run, case)
@@ -99,7 +113,8 @@ fn one_signal_ends_pipe_while_it_connects() {
             scope.spawn(move || {
                 let sandbox = Sandbox::default();
                 let silent = UnixListener::bind(sandbox.socket()).unwrap();
-                let script = format!("exec env --default-signal bitwell pipe app --timeout=1h {flag}");
+                let script =
+                    format!("exec env --default-signal bitwell pipe app --timeout=1h {flag}");
                 let mut pipe = Outcome::spawn(&mut sandbox.shell(&script));
                 let _connection = silent.accept().unwrap();
                 drop(pipe.stdin.take());
@@ -127,7 +142,10 @@ fn against_silence(client: impl Fn(&Sandbox) + Sync) {
                 let listener = UnixListener::bind(sandbox.socket()).unwrap();
                 let daemon = std::thread::spawn(move || {
                     let (mut connection, _) = listener.accept().unwrap();
-                    connection.read_exact(&mut [0; 4]).and_then(|()| connection.write_all(&words)).unwrap();
+                    connection
+                        .read_exact(&mut [0; 4])
+                        .and_then(|()| connection.write_all(&words))
+                        .unwrap();
                     (listener, connection)
                 });
                 client(&sandbox);
@@ -149,7 +167,9 @@ fn the_rust_clients_timeout_holds_in_every_state() {
 #[test]
 fn the_python_clients_timeout_holds_in_every_state_and_ctrl_c_cuts_it_short() {
     let Some(python) = find_program("python3") else { return };
-    for (timeout, body) in [(1, "log.write(bytes(4 << 20))"), (3600, "log.write(b'x'); raise KeyboardInterrupt")] {
+    for (timeout, body) in
+        [(1, "log.write(bytes(4 << 20))"), (3600, "log.write(b'x'); raise KeyboardInterrupt")]
+    {
         against_silence(|sandbox| {
             let script = format!(
                 "import bitwell, signal
@@ -158,7 +178,9 @@ if {timeout} > 1: signal.alarm(5)
 with bitwell.Writer('app', 'bitwell.sock', {timeout}) as log: {body}"
             );
             let mut command = sandbox.command_for(&python);
-            command.args(["-B", "-c", &script]).env("PYTHONPATH", repository().join("daemon/client/python"));
+            command
+                .args(["-B", "-c", &script])
+                .env("PYTHONPATH", repository().join("daemon/client/python"));
             let mut client = Outcome::spawn(&mut command);
             await_end(&mut client);
             let expected = if timeout > 1 { "KeyboardInterrupt" } else { "TimeoutError" };

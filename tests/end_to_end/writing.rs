@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
 use std::process::Child;
 
-use bitwell_tests::{Outcome, Sandbox, eventually};
+use bitwell_tests::{Guide, Outcome, Sandbox, eventually};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 fn await_output(child: &mut Child, expected: &str) {
@@ -144,4 +144,12 @@ fn a_signal_ends_the_wait_of_run_for_an_absent_daemon() {
         run.try_wait().unwrap().is_some()
     });
     assert_eq!(Outcome::wait_for(run).stdout, b"kept\n");
+}
+
+#[test]
+fn the_writing_pages_commands_store_their_lines() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    Guide::run(&Guide::read("docs/writing.md").blocks("sh"), &sandbox).bytes();
+    assert_eq!(sandbox.cat("app"), b"deploy started\nerror: disk not found\n");
 }
