@@ -129,6 +129,7 @@ fn read(file: &[u8]) -> Contents {
             0x04 => all.read_writers(&mut body, 0),
             0x20 => assert_eq!(crc(&file[..512]), Bytes(&body.0[14..]).fixed(4) as u32),
             0x21 => all.parity_shards += 1,
+            0x22..0x40 => {}
             0x40.. => {
                 let flags = if tag < 0x80 { tag } else { (tag & 0x40) >> 5 };
                 let len = body.u();

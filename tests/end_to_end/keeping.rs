@@ -92,6 +92,8 @@ fn a_stream_flushed_at_every_line_is_sealed_to_within_a_tenth_of_compress() {
         spec: None,
         run_size: policy.run_size,
         parity: 0,
+        index: false,
+        time_precision: std::time::Duration::from_secs(60),
         ships: false,
         access: policy.access,
         cancelled: &AtomicBool::new(false),

@@ -6,13 +6,14 @@ mod decode;
 mod encode;
 mod fault;
 pub mod format;
+pub mod index;
 mod parallel;
 pub mod parity;
 pub mod store;
 mod time;
 
 pub use decode::{DEFAULT_MEMORY_LIMIT, Event, FileItem, ReadOptions, Selection, Text};
-pub use encode::{PackError, PackOptions, RunEncoder, pack};
+pub use encode::{PackError, PackOptions, RunEncoder, pack, pack_indexed};
 pub use fault::{Cause, Fault, Loss};
 pub use time::Millis;
 #[doc(hidden)]

@@ -99,6 +99,8 @@ impl Machine {
             spec: REGISTRY.spec("huffman").ok(),
             run_size: 1 << 20,
             parity: 0,
+            index: true,
+            time_precision: std::time::Duration::from_secs(1),
             ships: true,
             access: Access::default(),
             cancelled: &AtomicBool::new(false),

@@ -55,7 +55,6 @@ impl Text {
     }
 
     /// Removes and returns the first `len` bytes.
-    #[expect(dead_code)]
     pub(crate) fn split_to(&mut self, len: usize) -> Self {
         let offset = self.offset;
         self.offset += len as u64;

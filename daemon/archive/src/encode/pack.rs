@@ -6,9 +6,9 @@ use std::num::NonZeroUsize;
 use bytes::Bytes;
 
 use super::blocks::Blocks;
-use super::run_encoder::RunEncoder;
+use super::run_writer::{ArchiveWriter, Chunk, RunWriter};
 use crate::Millis;
-use crate::format::{Clock, Mark, Progress, Record, RecordWriter, Seal};
+use crate::format::{Clock, Progress, RecordWriter, Seal};
 use crate::parallel::{self, Stage};
 use bitwell_host::Spec;
 
@@ -50,8 +50,26 @@ pub enum PackError {
 /// Writes `input` to `output` as a sealed archive, with no arrival times, and returns its seal.
 pub fn pack(
     input: impl Read + Send,
-    mut output: impl Write,
+    output: impl Write,
     options: &PackOptions,
+) -> Result<Seal, PackError> {
+    write_archive(input, output, options, false)
+}
+
+/// The same, with a skip index.
+pub fn pack_indexed(
+    input: impl Read + Send,
+    output: impl Write,
+    options: &PackOptions,
+) -> Result<Seal, PackError> {
+    write_archive(input, output, options, true)
+}
+
+fn write_archive(
+    input: impl Read + Send,
+    output: impl Write,
+    options: &PackOptions,
+    is_indexed: bool,
 ) -> Result<Seal, PackError> {
     let (mut end, mut run_start) = (0, 0);
     let parts = Blocks::new(input, options.flush_lines).map(|text| {
@@ -61,22 +79,17 @@ pub fn pack(
         run_start = if starts_run { offset } else { run_start };
         Ok(Part { text, offset, starts_run })
     });
-    let mut archive_len = 0;
-    let mut write = |bytes: Vec<u8>| {
-        archive_len += bytes.len() as u64;
-        output.write_all(&bytes).map_err(PackError::Write)
-    };
-    let new_stage = || RunWriter::new(&options.spec, Clock::NONE, 0);
-    parallel::process(options.threads, parts, new_stage, |bytes| write(bytes?))?;
+    let mut archive = ArchiveWriter::new(output, 0);
+    let mut write = |chunk| archive.put(chunk).map_err(PackError::Write);
+    let new_stage = || RunWriter::new(&options.spec, Clock::NONE, 0, is_indexed);
+    parallel::process(options.threads, parts, new_stage, |chunk| write(chunk?))?;
     if end == 0 {
-        let mut composer = RecordWriter::default();
-        composer.begin_run(&options.spec, Clock::NONE, Millis(0));
-        composer.end_run();
-        write(composer.bytes)?;
+        let mut records = RecordWriter::default();
+        records.begin_run(&options.spec, Clock::NONE, Millis(0));
+        records.end_run();
+        write(Chunk { records: records.bytes, index: None })?;
     }
-    let seal = Seal { archive_len, offsets: 0..end, arrivals: None };
-    output.write_all(&seal.to_bytes()).and_then(|()| output.flush()).map_err(PackError::Write)?;
-    Ok(seal)
+    archive.finish(Seal { offsets: 0..end, ..Seal::default() }).map_err(PackError::Write)
 }
 
 pub(crate) struct Part {
@@ -85,49 +98,9 @@ pub(crate) struct Part {
     starts_run: bool,
 }
 
-/// Turns text into runs of one codec, starting them as needed.
-pub(crate) struct RunWriter<'a> {
-    pub composer: RecordWriter,
-    spec: &'a Spec,
-    clock: Clock,
-    encoder: Option<RunEncoder>,
-    scratch: Vec<u8>,
-}
-
-impl<'a> RunWriter<'a> {
-    pub fn new(spec: &'a Spec, clock: Clock, offset: u64) -> Self {
-        let composer = RecordWriter::after(Progress::starting_at(offset));
-        Self { composer, spec, clock, encoder: None, scratch: Vec::new() }
-    }
-
-    /// Makes sure that a run is open and can take a block.
-    pub fn open_run(&mut self, time: Millis) -> bitwell_codec_api::Result<()> {
-        if self.encoder.as_ref().is_none_or(RunEncoder::is_spent) {
-            self.end_run();
-            self.encoder = Some(RunEncoder::new(self.spec, self.composer.progress.offset())?);
-            self.composer.begin_run(self.spec, self.clock, time);
-        }
-        Ok(())
-    }
-
-    pub fn write(&mut self, text: &[u8], marks: Vec<Mark>) -> bitwell_codec_api::Result<()> {
-        self.open_run(marks.first().map_or(Millis(0), |mark| mark.time))?;
-        let encoder = self.encoder.as_mut().expect("a run has just been opened");
-        let mut block = encoder.encode(text, &mut self.scratch)?;
-        block.marks = marks;
-        self.composer.put(&Record::Block(block));
-        Ok(())
-    }
-
-    pub fn end_run(&mut self) {
-        self.encoder = None;
-        self.composer.end_run();
-    }
-}
-
 impl Stage for RunWriter<'_> {
     type In = io::Result<Part>;
-    type Out = Result<Vec<u8>, PackError>;
+    type Out = Result<Chunk, PackError>;
 
     fn starts_run(part: &Self::In) -> bool {
         part.as_ref().is_ok_and(|part| part.starts_run)
@@ -138,18 +111,21 @@ impl Stage for RunWriter<'_> {
     }
 
     fn step(&mut self, part: Self::In, results: &mut Vec<Self::Out>) {
-        results.push(part.map_err(PackError::Read).and_then(|part| {
+        let written = part.map_err(PackError::Read).and_then(|part| {
             if part.starts_run {
-                self.composer.progress = Progress::starting_at(part.offset);
+                self.end_run();
+                self.records.progress = Progress::starting_at(part.offset);
             }
-            // A codec that has failed must not be called again.
-            self.write(&part.text, Vec::new()).inspect_err(|_| self.encoder = None)?;
-            Ok(std::mem::take(&mut self.composer.bytes))
-        }));
+            Ok(self.write(&part.text, Vec::new())?)
+        });
+        match written {
+            Ok(()) => results.extend(self.take_chunks().into_iter().map(Ok)),
+            Err(error) => results.push(Err(error)),
+        }
     }
 
     fn finish(&mut self, results: &mut Vec<Self::Out>) {
         self.end_run();
-        results.push(Ok(std::mem::take(&mut self.composer.bytes)));
+        results.extend(self.take_chunks().into_iter().map(Ok));
     }
 }

@@ -30,6 +30,9 @@ pub mod tag {
     pub const SKIPPABLE: u8 = 0x20;
     pub const PARITY_TABLE: u8 = 0x20;
     pub const PARITY_SHARD: u8 = 0x21;
+    pub const INDEX_FILTERS: u8 = 0x22;
+    pub const INDEX_RUNS: u8 = 0x23;
+    pub const INDEX_FOOTER: u8 = 0x24;
 
     /// A block. The low six bits are the flags below.
     pub const BLOCK: u8 = 0x40;

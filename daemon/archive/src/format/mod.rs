@@ -6,7 +6,7 @@ mod progress;
 mod record;
 mod scan;
 mod torn_write;
-mod varint;
+pub(crate) mod varint;
 mod write;
 
 pub(super) use frame::{CHECKSUM_LEN, crc, fold, put_loose_record, read_loose_record, tag};

@@ -17,25 +17,32 @@ const PART_FIELDS: usize = 8 + 2 + 4;
 const PART_BODY: usize = PART_FIELDS + 4 * SHARDS_PER_PART as usize;
 /// Both kinds of record have a body whose length takes two bytes.
 const RECORD_OVERHEAD: usize = 1 + 2 + CHECKSUM_LEN;
-pub(super) const PART_LEN: usize = PART_BODY + RECORD_OVERHEAD;
+pub(crate) const PART_LEN: usize = PART_BODY + RECORD_OVERHEAD;
 /// A recovery shard can equal a data shard. Masking it keeps the magic out of the parity.
 pub(super) const MASK: u8 = 0x5A;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Layout {
-    /// The length of the runs.
+pub(crate) struct Layout {
+    /// The length of the runs and their index.
     pub runs_len: u64,
     /// Recovery shards per data shard, in hundredths of a percent.
     pub rate: u16,
 }
 
 /// Shards that are coded together, by their numbers.
-pub(super) struct Group {
+pub(crate) struct Group {
     pub data: Range<u64>,
     pub recovery: Range<u64>,
 }
 
 impl Layout {
+    /// The layout of the archive whose last bytes, up to the end of its seal, are `tail`.
+    pub fn at_end_of(tail: &[u8], file_len: u64) -> Option<Self> {
+        let (layout, ..) = Self::read_part(tail.last_chunk::<{ PART_LEN + SEAL_LEN }>()?)?;
+        (layout.runs_len < file_len && layout.seal_position() + SEAL_LEN as u64 == file_len)
+            .then_some(layout)
+    }
+
     /// Small shards survive more scattered flips, and large ones keep the table small.
     pub fn shard_len(self) -> usize {
         match self.runs_len {

@@ -16,7 +16,6 @@ mod piece;
 mod read;
 mod recovery;
 pub mod retention;
-mod rewrite;
 mod sealing;
 mod segment;
 mod summary;
@@ -28,7 +27,7 @@ pub use folder::{Folder, OpenSegment, streams_in};
 pub use follow::{Follower, Place};
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use piece::{Origin, Piece};
-pub use sealing::{Sealing, SealingOutcome};
+pub use sealing::{ResealOutcome, Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
 pub use summary::Summary;
 #[doc(hidden)]

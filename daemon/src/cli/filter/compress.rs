@@ -11,7 +11,7 @@ use super::files::{Direction, Files};
 use super::remote;
 use crate::cli::places::Places;
 use crate::cli::read::decoding::Threads;
-use bitwell_archive::{Packing, pack};
+use bitwell_archive::{Packing, pack, pack_indexed};
 
 /// Compress files to FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]
@@ -32,6 +32,9 @@ pub struct Compress {
     /// How much input makes a run, the unit of parallel work and of damage [default: 32MiB]
     #[arg(long, value_name = "SIZE", value_parser = parse_run_size, conflicts_with = "daemon")]
     run_size: Option<u64>,
+    /// Add a skip index, so that grep can leave most of the archive undecoded
+    #[arg(long, conflicts_with = "daemon")]
+    index: bool,
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
@@ -63,6 +66,7 @@ impl Compress {
             // Whoever flushes a live input by lines wants each block at once.
             let is_urgent = job.is_live && self.flush_lines.is_some();
             let output = BufWriter::with_capacity(if is_urgent { 0 } else { 64 << 10 }, job.output);
+            let pack = if self.index { pack_indexed } else { pack };
             pack(
                 job.input,
                 output,

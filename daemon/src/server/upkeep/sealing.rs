@@ -88,6 +88,8 @@ fn seal(
         spec: rule.seal_codec.clone(),
         run_size: rule.settings.run_size,
         parity: rule.settings.parity,
+        index: rule.settings.index,
+        time_precision: rule.settings.time_precision,
         ships: !rule.settings.on_seal.is_empty(),
         access: rule.access,
         cancelled: &stream.sealing_cancelled,

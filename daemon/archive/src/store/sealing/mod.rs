@@ -1,33 +1,51 @@
-//! From a closed segment to a sealed one: rewritten if that pays, given parity, and swapped in.
+//! From a closed segment to a sealed one: rewritten if that pays, indexed, given parity, and swapped in.
 //!
 //! The closed file is untouched until the sealed one is durable, so a crash at any step leaves
 //! one or both, each complete. A reader that has the closed one open reads on undisturbed.
 
-use std::io::{self, Read};
+mod contents;
+mod draft;
+mod reindex;
+mod reseal;
+mod rewrite;
+
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use bitwell_host::Spec;
 
 use super::deletion::{self, Reason};
-use super::rewrite::{self, Rewrite};
 use super::{Access, DiskFile, FileKind, FileReader, Folder, OpenSegment, Sequence, StoreError};
-use crate::format::{Record, RunHeader};
-use crate::{BLOCK_SIZE, Cause, Reading, parity};
-use bitwell_host::Spec;
+use crate::format::{Clock, SEAL_LEN};
+use crate::{ReadOptions, parity};
+use contents::Contents;
+use draft::FileWriter;
+use reindex::Reindex;
+pub use reseal::ResealOutcome;
+use rewrite::{Rewrite, sealed_clock};
 
 /// With blocks this large on average, and runs this full, a rewrite has nothing to gain.
 const BIG_BLOCK: u64 = 64 << 10;
 const FULL_RUN_DIVISOR: u64 = 4;
+/// Even an empty index would be too large a share of less than this, so it is not tried.
+const SMALLEST_INDEXED: u64 = 256;
 
 /// How a stream's segments are sealed.
 pub struct Sealing<'a> {
     /// How to decode them.
-    pub reading: Reading<'a>,
+    pub reading: ReadOptions<'a>,
     /// The codec to rewrite them under, if not their own.
     pub spec: Option<Spec>,
     /// The most text in a rewritten run.
     pub run_size: u64,
     /// Parity in hundredths of a percent; zero for none.
     pub parity: u16,
+    /// Whether it gets a skip index.
+    pub index: bool,
+    /// How exactly a rewrite keeps arrival times.
+    pub time_precision: Duration,
     /// Whether a command awaits each sealed segment.
     pub ships: bool,
     /// Who may read the files.
@@ -52,16 +70,11 @@ pub struct SealingOutcome {
     pub would_have_grown: bool,
 }
 
-/// What a scan of the closed segment shows.
-#[derive(Default)]
-struct Contents {
-    damage: Option<String>,
-    /// The header of each different codec that wrote text, the last to do so at the end.
-    codecs: Vec<RunHeader>,
-    offset: Option<u64>,
-    text_len: u64,
-    blocks: u64,
-    runs: u64,
+/// A rewritten segment.
+struct Draft {
+    file: Arc<dyn DiskFile>,
+    /// The length of its runs alone.
+    runs_len: u64,
 }
 
 impl Sealing<'_> {
@@ -70,7 +83,7 @@ impl Sealing<'_> {
         self.seal_with(folder, sequence, true)
     }
 
-    /// Seals it without a rewrite and without parity, which needs no free space.
+    /// Seals it without a rewrite, an index or parity, which needs no free space.
     pub fn seal_as_it_stands(
         &self,
         folder: &Folder,
@@ -129,32 +142,16 @@ impl Sealing<'_> {
         let len_before = source.file.size()?;
         let new_copy = || folder.create(sequence, FileKind::Sealing, self.access);
 
-        let (mut copy, mut warning) = (None, contents.damage.clone());
-        let may_copy = may_copy && contents.damage.is_none();
-        let mut would_have_grown = false;
-        if may_copy && contents.text_len > 0 && self.calls_for_rewrite(&contents) {
-            match new_copy()
-                .map_err(Into::into)
-                .and_then(|file| self.rewrite(&source, &contents, file))
-            {
-                Ok(file) if file.size()? < len_before => copy = Some(file),
-                Ok(_) => would_have_grown = self.spec.is_some(),
-                // On a full disk the plain segment will do, so that retention can get at it.
-                Err(error) if error.is_disk_full() && self.spec.is_none() => {
-                    warning = Some(error.to_string())
-                }
-                Err(StoreError::Disk(error)) => return Err(error),
-                Err(StoreError::Codec(error)) => warning = Some(error.to_string()),
-            }
-        }
-        if self.parity > 0 && may_copy {
-            let file = copy.map_or_else(|| duplicate(&source.file, new_copy()?), Ok)?;
-            parity::protect(&*file, self.parity)?;
-            copy = Some(file);
-        }
+        let damage = contents.damage.clone().or(contents.damage_between_runs.clone());
+        let mut outcome =
+            SealingOutcome { len_before, warning: damage, ..SealingOutcome::default() };
+        let copy = match may_copy && outcome.warning.is_none() {
+            true => self.improve(&source, &contents, new_copy, &mut outcome)?,
+            false => None,
+        };
 
         self.mark_unshipped(folder, sequence)?;
-        let len_after = match copy {
+        outcome.len_after = match copy {
             Some(file) => {
                 file.sync()?;
                 folder.rename(sequence, FileKind::Sealing, FileKind::Sealed)?;
@@ -169,7 +166,53 @@ impl Sealing<'_> {
             }
         };
         folder.sync()?;
-        Ok(SealingOutcome { len_before, len_after, warning, would_have_grown })
+        Ok(outcome)
+    }
+
+    /// Makes the sealed file, unless the closed one will do as it is.
+    fn improve(
+        &self,
+        source: &OpenSegment,
+        contents: &Contents,
+        new_file: impl Fn() -> io::Result<Arc<dyn DiskFile>>,
+        outcome: &mut SealingOutcome,
+    ) -> io::Result<Option<Arc<dyn DiskFile>>> {
+        let mut make_copy = || {
+            if contents.text_len > 0 && self.calls_for_rewrite(contents) {
+                let clock = sealed_clock(self.time_precision, &contents.clocks);
+                let draft =
+                    self.rewrite(source, contents, &self.spec_for(contents)?, clock, new_file()?)?;
+                if draft.runs_len < contents.runs_len {
+                    return Ok(Some(draft.file));
+                }
+                outcome.would_have_grown = self.spec.is_some();
+            }
+            let changes_index = if self.index {
+                contents.runs_len >= SMALLEST_INDEXED
+            } else {
+                !contents.index_ends.is_empty()
+            };
+            changes_index.then(|| self.reindex(source, contents, true, new_file()?)).transpose()
+        };
+        let copy = match make_copy() {
+            Ok(copy) => copy,
+            // On a full disk the plain segment will do, so that retention can get at it.
+            Err(error) if error.is_disk_full() && self.spec.is_none() => {
+                outcome.warning = Some(error.to_string());
+                None
+            }
+            Err(StoreError::Disk(error)) => return Err(error),
+            Err(StoreError::Codec(error)) => {
+                outcome.warning = Some(error.to_string());
+                None
+            }
+        };
+        if self.parity == 0 {
+            return Ok(copy);
+        }
+        let file = copy.map_or_else(|| duplicate(&source.file, new_file()?), Ok)?;
+        parity::protect(&*file, self.parity)?;
+        Ok(Some(file))
     }
 
     fn mark_unshipped(&self, folder: &Folder, sequence: Sequence) -> io::Result<()> {
@@ -193,7 +236,8 @@ impl Sealing<'_> {
         }
         let _memory =
             (self.reserve)(self.decoder_memory(&ours)?.max(self.decoder_memory(&theirs)?))?;
-        let digest = |segment| rewrite::read(segment, &self.reading, self.cancelled, |_| Ok(()));
+        let digest =
+            |segment| draft::digest_text(segment, &self.reading, self.cancelled, |_| Ok(()));
         Ok(digest(closed)? == digest(sealed)?)
     }
 
@@ -213,68 +257,52 @@ impl Sealing<'_> {
             || contents.runs > contents.text_len.div_ceil(self.run_size / FULL_RUN_DIVISOR)
     }
 
+    /// The codec to rewrite it under: the stream's `seal_codec`, or else the last that wrote to it.
+    fn spec_for(&self, contents: &Contents) -> Result<Spec, StoreError> {
+        self.decoder_memory(contents)?;
+        let own =
+            || contents.codecs.last().and_then(|run| self.reading.registry.spec(&run.spec).ok());
+        self.spec.clone().or_else(own).ok_or_else(|| draft::failure("it has no codec"))
+    }
+
     fn rewrite(
         &self,
         source: &OpenSegment,
         contents: &Contents,
-        copy: Arc<dyn DiskFile>,
-    ) -> Result<Arc<dyn DiskFile>, StoreError> {
-        let decoder_memory = self.decoder_memory(contents)?;
-        let own_spec =
-            contents.codecs.last().and_then(|run| self.reading.registry.spec(&run.spec).ok());
-        let spec = self
-            .spec
-            .clone()
-            .or(own_spec)
-            .ok_or_else(|| bitwell_codec_api::Error::failed("it has no codec"))?;
-        let _memory = (self.reserve)(decoder_memory.saturating_add(spec.memory_bound()))?;
-        let (reading, run_size, cancelled) = (self.reading.clone(), self.run_size, self.cancelled);
-        Rewrite { reading, spec: &spec, run_size, cancelled }.run(
-            source,
-            contents.offset.unwrap_or(0),
-            &copy,
-        )?;
-        Ok(copy)
+        spec: &Spec,
+        clock: Clock,
+        file: Arc<dyn DiskFile>,
+    ) -> Result<Draft, StoreError> {
+        let _memory =
+            (self.reserve)(self.decoder_memory(contents)?.saturating_add(spec.memory_bound()))?;
+        let Self { reading, run_size, index, cancelled, .. } = self;
+        let rewrite =
+            Rewrite { reading, spec, clock, run_size: *run_size, is_indexed: *index, cancelled };
+        let index_len = rewrite.run(source, contents.offset.unwrap_or(0), &file)?;
+        Ok(Draft { runs_len: file.size()? - index_len - SEAL_LEN as u64, file })
     }
-}
 
-impl Contents {
-    fn of(segment: &OpenSegment) -> io::Result<Self> {
-        let (mut contents, mut header) = (Self::default(), None);
-        for item in segment.scanner() {
-            match item {
-                Ok(Record::Run(run)) => {
-                    contents.offset.get_or_insert(run.offset);
-                    contents.runs += 1;
-                    header = Some(run);
-                }
-                Ok(Record::Block(block)) => {
-                    contents.text_len += block.len as u64;
-                    contents.blocks += 1;
-                    if let Some(run) = header.take() {
-                        contents.codecs.retain(|old| {
-                            (&old.spec, old.codec_version) != (&run.spec, run.codec_version)
-                        });
-                        contents.codecs.push(run);
-                    }
-                }
-                Ok(_) => {}
-                Err(fault) => match fault.cause {
-                    Cause::Io(error) => return Err(error),
-                    _ => contents.damage = Some(fault.to_string()),
-                },
-            }
-        }
-        Ok(contents)
+    /// Copies the runs. With `reuses_entries`, those that are indexed already are not decoded.
+    fn reindex(
+        &self,
+        source: &OpenSegment,
+        contents: &Contents,
+        reuses_entries: bool,
+        file: Arc<dyn DiskFile>,
+    ) -> Result<Arc<dyn DiskFile>, StoreError> {
+        let known = || contents.indexes(source).take(if reuses_entries { usize::MAX } else { 0 });
+        let known_len: u64 = known().map(|index| index.offsets.end - index.offsets.start).sum();
+        let decodes = self.index && known_len < contents.text_len;
+        let _memory =
+            decodes.then(|| (self.reserve)(self.decoder_memory(contents)?)).transpose()?;
+        let reindex =
+            Reindex { reading: &self.reading, is_indexed: self.index, cancelled: self.cancelled };
+        reindex.run(source, contents.offset.unwrap_or(0), known(), &file)?;
+        Ok(file)
     }
 }
 
 fn duplicate(source: &Arc<dyn DiskFile>, copy: Arc<dyn DiskFile>) -> io::Result<Arc<dyn DiskFile>> {
-    let (mut reader, mut buffer, mut position) =
-        (FileReader::new(source, 0), vec![0; BLOCK_SIZE], 0);
-    while let len @ 1.. = reader.read(&mut buffer)? {
-        copy.write_at(&buffer[..len], position)?;
-        position += len as u64;
-    }
+    io::copy(&mut FileReader::new(source, 0), &mut FileWriter::new(&*copy))?;
     Ok(copy)
 }
