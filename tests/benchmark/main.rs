@@ -8,10 +8,13 @@ mod daemon;
 mod figure;
 mod flush;
 mod gauges;
+mod index;
 mod load;
+mod needles;
 mod plot;
 mod report;
 mod score;
+mod searchers;
 mod targets;
 mod timing;
 mod worker;
@@ -27,8 +30,14 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 5] =
-    [codecs::SECTION, flush::SECTION, daemon::SECTION, load::SECTION, worker::SECTION];
+const SECTIONS: [Section; 6] = [
+    codecs::SECTION,
+    flush::SECTION,
+    index::SECTION,
+    daemon::SECTION,
+    load::SECTION,
+    worker::SECTION,
+];
 
 /// Measures Bitwell on a directory of files, and prints Markdown tables.
 #[derive(Parser)]

@@ -21,8 +21,15 @@ pub struct Cost {
 }
 
 /// Runs a command, which must succeed.
-#[allow(unsafe_code)]
 pub fn run(command: &mut Command) -> Result<Cost> {
+    let (cost, status) = measure(command)?;
+    ensure!(status.success(), "{:?} {:?}: {status}", command.get_program(), command.get_args());
+    Ok(cost)
+}
+
+/// Runs a command, however it ends.
+#[allow(unsafe_code)]
+pub fn measure(command: &mut Command) -> Result<(Cost, ExitStatus)> {
     // A hook makes this a real fork. A child that shared our memory would inherit its peak.
     // SAFETY: the hook does nothing.
     unsafe { command.pre_exec(|| Ok(())) };
@@ -36,11 +43,10 @@ pub fn run(command: &mut Command) -> Result<Cost> {
     };
     let wall = start.elapsed();
     ensure!(waited > 0, io::Error::last_os_error());
-    let status = ExitStatus::from_raw(status);
-    ensure!(status.success(), "{:?} {:?}: {status}", command.get_program(), command.get_args());
     let times = [usage.ru_utime, usage.ru_stime];
     let cpu = times.map(|time| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000));
-    Ok(Cost { wall, cpu: cpu[0] + cpu[1], peak_memory: usage.ru_maxrss as u64 * 1024 })
+    let cost = Cost { wall, cpu: cpu[0] + cpu[1], peak_memory: usage.ru_maxrss as u64 * 1024 };
+    Ok((cost, ExitStatus::from_raw(status)))
 }
 
 /// Runs a command from one file to another.
