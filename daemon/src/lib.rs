@@ -3,7 +3,7 @@
 //! Imports run one way: [`cli`], [`server`], [`archive`], [`plugin`]. This library serves the
 //! binary and its tests, and its API may change. Programs that write logs use `bitwell-client`.
 
-pub use bitwell_archive as archive;
+pub mod archive;
 pub mod cli;
 pub mod plugin;
 pub mod server;

@@ -96,7 +96,7 @@ fn what_cannot_be_analyzed_is_told_in_one_line() {
     sandbox.run(&["analyze", "empty"]).fails_with("empty holds no text");
     sandbox.run(&["analyze", "nothing"]).fails_with("there is no stream `nothing`");
     sandbox.run(&["analyze", "./nothing"]).fails_with("./nothing: No such file");
-    sandbox.run(&["analyze", "folder"]).fails_with("folder: Is a directory");
+    sandbox.run(&["analyze", "folder"]).fails_with("for the folder of that name");
     sandbox.run(&["analyze", "folder/file", "--svg", "no/such.svg"]).fails_with("cannot write");
 }
 

@@ -52,7 +52,6 @@ pub(crate) fn process<S: Stage, E>(
 }
 
 /// The same as an iterator that owns its threads. They end soon after it is dropped.
-#[expect(dead_code)]
 pub(crate) fn spawn<S: Stage<Out: 'static>>(
     threads: usize,
     items: impl Iterator<Item = S::In> + Send + 'static,

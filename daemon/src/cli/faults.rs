@@ -5,26 +5,36 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::output::warn;
-use bitwell_archive::{Event, Text};
+use bitwell_archive::{Cause, Event, Fault, Loss};
 
 /// Reports what could not be read, and remembers that for the exit status.
 #[derive(Default)]
 pub struct Faults {
     pub count: usize,
+    /// Whether inputs that are missing or cannot be opened are counted in silence.
+    pub hides_unreadable: bool,
 }
 
 impl Faults {
     pub fn report(&mut self, message: impl std::fmt::Display) {
-        warn(message);
+        if !self.hides_unreadable {
+            warn(message);
+        }
         self.count += 1;
     }
 
     /// Returns an event's text, and reports any other event. A recorded gap is no fault.
-    pub fn sift(&mut self, event: Event) -> Option<Text> {
+    pub fn sift<T>(&mut self, event: Event<T>) -> Option<T> {
         match event {
             Event::Text(text) => return Some(text),
             Event::Gap(file, gap) => warn(format_args!("{}: {gap}", file.display())),
-            Event::Fault(fault) => self.report(fault),
+            Event::Fault(fault @ Fault { cause: Cause::Io(_), loss: Loss::Unknown, .. }) => {
+                self.report(fault)
+            }
+            Event::Fault(fault) => {
+                warn(fault);
+                self.count += 1;
+            }
         }
         None
     }

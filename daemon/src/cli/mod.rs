@@ -12,15 +12,14 @@ mod plugin;
 mod read;
 mod write;
 
-use std::io::ErrorKind;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use bitwell_host::worker;
 use daemon::{admin, config, serve, stats};
 use places::Places;
-use read::{cat, grep, ls, repair, tail, verify};
+use read::{arguments, cat, grep, ls, repair, tail, verify};
 use write::{pipe, run};
 
 const EXAMPLE: &str = "Example:
@@ -30,7 +29,7 @@ const EXAMPLE: &str = "Example:
 
 /// Keeps logs compressed as they are written: safe in a crash, and exact to the byte.
 #[derive(Parser)]
-#[command(name = "bitwell", version, after_help = EXAMPLE)]
+#[command(name = "bitwell", version, after_help = EXAMPLE, args_override_self = true)]
 pub struct CommandLine {
     #[command(flatten)]
     places: Places,
@@ -45,7 +44,7 @@ enum Command {
     Run(run::Run),
     Cat(cat::Cat),
     Tail(tail::Tail),
-    Grep(grep::Grep),
+    Grep(Box<grep::Grep>),
     Ls(ls::Ls),
     Stats(stats::Stats),
     Codecs(codecs::Codecs),
@@ -72,23 +71,18 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    let CommandLine { places, command } = CommandLine::parse();
-    let failure = if matches!(command, Command::Grep(_)) { grep::TROUBLE } else { 1 };
+    let arguments = arguments::expand_counts(CommandLine::command, std::env::args_os());
+    let CommandLine { places, command } = CommandLine::try_parse_from(arguments)
+        .unwrap_or_else(|error| arguments::without_false_tip(error).exit());
+    let failure = if matches!(command, Command::Grep(_)) { grep::ERROR_STATUS } else { 1 };
     match command.run(&places) {
         Ok(status) => status,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             output::warn(format_args!("{error:#}"));
             failure.into()
         }
     }
-}
-
-/// Whoever reads our output has seen enough, as `head` does.
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .downcast_ref::<std::io::Error>()
-        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
 }
 
 impl Command {

@@ -81,6 +81,11 @@ pub fn warn(message: impl Display) {
     let _ = Blocking(io::stderr()).write_all(format!("bitwell: {message}\n").as_bytes());
 }
 
+/// Whoever reads our output has seen enough, as `head` does.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+}
+
 /// Prints rows in columns. A heading that starts with `>` aligns its column to the right.
 pub fn print_table<const N: usize>(
     headings: [&str; N],

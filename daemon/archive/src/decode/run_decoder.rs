@@ -66,7 +66,6 @@ impl<R: Deref<Target = Registry>> RunDecoder<R> {
     }
 
     /// The bytes that the open run's codec holds.
-    #[expect(dead_code)]
     pub fn memory(&self) -> u64 {
         self.run.as_ref().and_then(|run| run.decoder.as_ref()).map_or(0, |codec| codec.memory())
     }

@@ -15,6 +15,7 @@ pub use progress::Progress;
 pub use record::{
     Block, Clock, Gap, GapCause, Mark, Record, RunHeader, Seal, WriterEntry, WriterId,
 };
+pub(crate) use scan::Checkpoint;
 pub use scan::{Ending, Item, Scanner};
 pub use write::RecordWriter;
 #[doc(hidden)]

@@ -34,6 +34,16 @@ pub(super) fn record(bytes: &[u8], progress: &Progress) -> Result<Parsed, Flaw> 
     }
 }
 
+impl RunHeader {
+    /// The header with which `bytes` begin, if they do.
+    pub(crate) fn at_start_of(bytes: &[u8]) -> Option<Self> {
+        match record(bytes, &Progress::default()) {
+            Ok((Some(Record::Run(header)), ..)) => Some(header),
+            _ => None,
+        }
+    }
+}
+
 fn body(frame: &Frame, progress: &Progress) -> Result<Option<Record<'static>>, Flaw> {
     let mut cursor = Cursor(frame.body);
     Ok(Some(match (frame.tag, &progress.run) {

@@ -7,29 +7,23 @@
 pub mod deletion;
 mod disk;
 mod folder;
-mod follow;
 mod gaps;
-mod last_lines;
 mod live;
 mod lock;
 mod piece;
-mod read;
 mod recovery;
 pub mod retention;
 mod sealing;
 mod segment;
-mod summary;
 mod writer;
 mod writer_table;
 
 pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk, create_folders};
 pub use folder::{Folder, OpenSegment, streams_in};
-pub use follow::{Follower, Place};
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use piece::{Origin, Piece};
 pub use sealing::{ResealOutcome, Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
-pub use summary::Summary;
 #[doc(hidden)]
 pub use writer::WriteCounts as Tally;
 pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, WriteCounts};

@@ -47,7 +47,7 @@ impl FileKind {
     /// The kinds that hold a stream's data.
     pub const SEGMENTS: [Self; 3] = [Self::Live, Self::Closed, Self::Sealed];
 
-    pub(super) fn file_name(self, sequence: Sequence) -> String {
+    pub(crate) fn file_name(self, sequence: Sequence) -> String {
         format!("{:0DIGITS$}.{}", sequence.0, SUFFIXES[self as usize].1)
     }
 

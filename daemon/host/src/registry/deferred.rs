@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use crate::codec::{Codec, Trust};
 use crate::library::LibraryCopy;
 
+#[derive(Clone)]
 pub(super) struct DeferredLibrary {
     path: PathBuf,
     /// The codecs that its family has in this program.

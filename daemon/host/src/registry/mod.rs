@@ -20,7 +20,7 @@ use deferred::DeferredLibrary;
 pub use search::Search;
 
 /// The codecs found by one search.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Registry {
     codecs: BTreeMap<String, Arc<Codec>>,
     /// `None` if every library is loaded at once.
@@ -35,6 +35,22 @@ impl Registry {
         let mut registry = Self::default();
         registry.add_linked();
         registry
+    }
+
+    /// The codecs of every library in `folder`, run in this process, and those that are linked in.
+    /// It needs no `bitwell` program.
+    pub fn trusting(folder: &Path) -> std::io::Result<Self> {
+        let mut registry = Self { folders: vec![folder.to_owned()], ..Self::default() };
+        for path in libraries_in(folder)? {
+            match LibraryCopy::of(&path).and_then(|copy| copy.load()) {
+                Ok(natives) => natives
+                    .into_iter()
+                    .for_each(|native| registry.add(native.installed(Some(&path), Trust::Trusted))),
+                Err(error) => registry.warnings.push(error.to_string()),
+            }
+        }
+        registry.add_linked();
+        Ok(registry)
     }
 
     /// Searches for codecs. A library that cannot be used costs only a warning.

@@ -10,10 +10,10 @@ use bitwell_client::StreamName;
 use crate::cli::faults::Faults;
 use crate::cli::output::{Blocking, raw_stdin};
 use crate::cli::places::Places;
-use crate::cli::read::source::{Source, ending_of};
+use crate::cli::read::source;
 use bitwell_archive::format::{MAGIC, Record, Scanner};
-use bitwell_archive::store::Folder;
-use bitwell_archive::{Reading, Selection, Sourced};
+use bitwell_archive::store::{Folder, RealDisk};
+use bitwell_archive::{Reading, Selection, Sourced, ending_of};
 use bitwell_host::Registry;
 
 /// Enough for adaptive codecs to settle, and little enough for the slowest to take a second.
@@ -33,16 +33,14 @@ pub struct Sample {
 
 impl Sample {
     pub fn of(argument: &Path, places: &Places, faults: &mut Faults) -> Result<Self> {
-        let sources = match Source::find(argument, places) {
-            Err(_) if argument.exists() => vec![Source::File(argument.to_owned())],
-            found => found?,
-        };
+        let sources = source::find(argument.as_ref(), places)?;
         let name = argument.display();
         let (text, stream) = match &sources[..] {
-            [Source::Stream(stream, folder)] => {
-                (of_stream(folder, places, faults), stream.to_string())
+            [stream] if stream.is_folder() => {
+                let folder = Folder::on(std::sync::Arc::new(RealDisk), stream.path().to_owned());
+                (of_stream(&folder, places, faults), stream.name().display().to_string())
             }
-            [Source::File(path)] => (of_file(path, places, faults), stream_for(path)),
+            [_] => (of_file(argument, places, faults), stream_for(argument)),
             several => bail!("{name} matches {} streams; name one", several.len()),
         };
         let mut text = text.with_context(|| name.to_string())?;

@@ -7,11 +7,12 @@ use std::process::ExitCode;
 use bitwell_client::wire::{Fields, kind};
 use bitwell_config::{DEFAULT_CODEC, RUN_SIZES, units};
 
+use super::decompress::Decompress;
 use super::files::{Direction, Files};
 use super::remote;
 use crate::cli::places::Places;
-use crate::cli::read::decoding::Threads;
-use bitwell_archive::{Packing, pack, pack_indexed};
+use crate::cli::read::decoding::Decoding;
+use bitwell_archive::{PackOptions, pack, pack_indexed};
 
 /// Compress files to FILE.bwl, or standard input to standard output
 #[derive(clap::Args)]
@@ -20,7 +21,8 @@ use bitwell_archive::{Packing, pack, pack_indexed};
 
 Examples:
   bitwell compress -k app.log
-  journalctl | bitwell compress --codec cm > journal.bwl"
+  journalctl | bitwell compress --codec cm > journal.bwl
+  tar -I 'bitwell compress' -cf logs.tar.bwl logs"
 )]
 pub struct Compress {
     /// The codec, such as cm or zstd:level=19
@@ -35,8 +37,11 @@ pub struct Compress {
     /// Add a skip index, so that grep can leave most of the archive undecoded
     #[arg(long, conflicts_with = "daemon")]
     index: bool,
+    /// Has no effect: the codec says how hard to try
+    #[arg(short = '1', short_aliases = ['2', '3', '4', '5', '6', '7', '8', '9'], long, alias = "best", hide = true)]
+    fast: bool,
     #[command(flatten)]
-    threads: Threads,
+    decoding: Decoding,
     #[command(flatten)]
     files: Files,
 }
@@ -49,20 +54,23 @@ fn parse_run_size(text: &str) -> Result<u64, String> {
 
 impl Compress {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
+        if self.files.decompress || self.files.test || self.files.list {
+            return Decompress { decoding: self.decoding, files: self.files }.run(places);
+        }
         if self.files.daemon {
             let fields = Fields::default()
                 .with("codec", &self.codec)
                 .with_optional("flush_lines", self.flush_lines);
-            return self.files.for_each(Direction::Compress, |job| {
+            return self.files.for_each(Direction::Compress, places, |job| {
                 remote::convert(job, places, kind::COMPRESS, &fields)
             });
         }
-        let mut packing = Packing {
+        let mut options = PackOptions {
             flush_lines: self.flush_lines,
-            ..Packing::new(places.registry()?.spec(&self.codec)?)
+            ..PackOptions::new(places.registry()?.spec(&self.codec)?)
         };
-        packing.run_size = self.run_size.unwrap_or(packing.run_size);
-        self.files.for_each(Direction::Compress, |job| {
+        options.run_size = self.run_size.unwrap_or(options.run_size);
+        self.files.for_each(Direction::Compress, places, |job| {
             // Whoever flushes a live input by lines wants each block at once.
             let is_urgent = job.is_live && self.flush_lines.is_some();
             let output = BufWriter::with_capacity(if is_urgent { 0 } else { 64 << 10 }, job.output);
@@ -70,7 +78,7 @@ impl Compress {
             pack(
                 job.input,
                 output,
-                &Packing { threads: self.threads.count(is_urgent), ..packing.clone() },
+                &PackOptions { threads: self.decoding.threads.count(is_urgent), ..options.clone() },
             )?;
             Ok(())
         })

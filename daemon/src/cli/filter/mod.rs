@@ -3,6 +3,8 @@
 mod compress;
 mod decompress;
 mod files;
+mod paths;
+mod progress;
 mod remote;
 mod replacement;
 

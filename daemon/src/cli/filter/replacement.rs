@@ -12,6 +12,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use tempfile::NamedTempFile;
 
+use super::paths::folder_of;
 use crate::cli::write::signals::unless_ignored;
 
 /// The latest draft, for a signal to delete.
@@ -20,29 +21,35 @@ static DRAFT: Mutex<Option<PathBuf>> = Mutex::new(None);
 pub struct Replacement {
     draft: NamedTempFile,
     path: PathBuf,
+    model: Option<Metadata>,
 }
 
 impl Replacement {
-    /// Starts a private draft in the folder of `path`.
-    pub fn of(path: &Path) -> io::Result<Self> {
+    /// Starts a draft in the folder of `path`. It is private until it gets the owner, mode and times
+    /// of `model`. With no model, it has the mode of any new file.
+    pub fn of(path: &Path, model: Option<Metadata>) -> io::Result<Self> {
         static WATCH: Once = Once::new();
         WATCH.call_once(|| {
             _ = Signals::new(unless_ignored([SIGHUP, SIGINT, SIGTERM])).map(delete_draft_on)
         });
         let mut latest = DRAFT.lock().unwrap_or_else(PoisonError::into_inner);
-        let draft = tempfile::Builder::new().prefix(".bitwell-").tempfile_in(folder_of(path))?;
+        let mode = Permissions::from_mode(if model.is_some() { 0o600 } else { 0o666 });
+        let draft = tempfile::Builder::new()
+            .prefix(".bitwell-")
+            .permissions(mode)
+            .tempfile_in(folder_of(path))?;
         *latest = Some(draft.path().to_owned());
-        Ok(Self { draft, path: path.to_owned() })
+        Ok(Self { draft, path: path.to_owned(), model })
     }
 
     pub fn file(&self) -> &File {
         self.draft.as_file()
     }
 
-    /// Gives it its name, and the owner, mode and times of `model`.
-    pub fn install(self, model: Option<&Metadata>, may_overwrite: bool) -> io::Result<()> {
+    /// Gives it its name.
+    pub fn install(self, may_overwrite: bool) -> io::Result<()> {
         let file = self.file();
-        if let Some(model) = model {
+        if let Some(model) = &self.model {
             // Only root may give a file away. A group that differs must not inherit the rights.
             let owned = fchown(file, Some(model.uid()), Some(model.gid()))
                 .or_else(|_| fchown(file, None, Some(model.gid())));
@@ -60,10 +67,6 @@ impl Replacement {
         };
         RealDisk.sync_folder(folder_of(&self.path))
     }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn delete_draft_on(mut signals: Signals) {

@@ -1,62 +1,76 @@
 //! `bitwell cat`.
 
-use std::io::{self, Write};
+use std::cell::RefCell;
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::decoding::Decoding;
-use super::moment::Period;
-use super::source::Source;
+use super::excerpt::{Excerpt, LineFormat, LineWriter};
+use super::merge::merge;
+use super::source::find_all;
+use super::time::TimeRange;
 use crate::cli::faults::Faults;
 use crate::cli::output::buffered_stdout;
 use crate::cli::places::Places;
-use bitwell_archive::Text;
 
-/// Print streams or archives
+/// Print streams or files
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
+#[command(after_help = "A file may be an archive, plain text, or in gzip, zstd, xz or bzip2.
+
+Examples:
   bitwell cat app
-  bitwell cat 'web-*' --since '2h ago' --timestamps
-  bitwell cat ./old.log.bwl")]
+  bitwell cat 'web-*' --since '2h ago' --merge --timestamps
+  bitwell cat ./old.log.bwl /var/log/syslog.2.gz")]
 pub struct Cat {
-    /// A stream, a glob of streams, or a file: anything with a / or ending in .bwl
+    /// A stream, a glob of streams, a file, or - for standard input
     #[arg(required = true, value_name = "STREAM|FILE")]
     sources: Vec<PathBuf>,
     #[command(flatten)]
-    period: Period,
-    /// Start each line with its arrival time
-    #[arg(long)]
-    timestamps: bool,
+    time_range: TimeRange,
+    #[command(flatten)]
+    format: LineFormat,
     #[command(flatten)]
     decoding: Decoding,
 }
 
 impl Cat {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
-        let registry = places.registry()?;
-        let reading = self.decoding.reading(&registry, self.period.selection()?);
-        let (mut faults, mut output) = (Faults::default(), buffered_stdout()?);
-        let mut is_mid_line = false;
-        for source in Source::find_all(&self.sources, places, &mut faults) {
-            source.read(&reading, &mut faults, |text| match self.timestamps {
-                true => write_stamped(&text, &mut is_mid_line, &mut output),
-                false => output.write_all(&text.bytes),
+        let reader = self.decoding.reader(places)?.time_range(self.time_range.resolve()?);
+        let (mut faults, mut lines) = (Faults::default(), LineWriter::new(buffered_stdout()?));
+        let sources = find_all(&self.sources, places, &mut faults);
+        if self.format.merge {
+            let (reader, faults) = (reader.threads(1), &RefCell::new(&mut faults));
+            let excerpts = sources.iter().enumerate().map(|(index, source)| {
+                let batches =
+                    reader.batches(source).filter_map(|event| faults.borrow_mut().sift(event));
+                batches.map(move |batch| Excerpt::of(index, batch.text))
+            });
+            merge(excerpts, |excerpt| {
+                lines.write(&excerpt, &sources[excerpt.source], &self.format)
             })?;
+        } else {
+            let by_lines = self.format.needs_times();
+            let mut queue =
+                if by_lines { reader } else { reader.without_line_times() }.queue(&sources);
+            for (index, source) in sources.iter().enumerate() {
+                let flush =
+                    |output: &mut dyn Write| if source.is_pipe() { output.flush() } else { Ok(()) };
+                if by_lines {
+                    for batch in queue.next_batches().filter_map(|event| faults.sift(event)) {
+                        lines.write(&Excerpt::of(index, batch.text), source, &self.format)?;
+                        flush(&mut lines.output)?;
+                    }
+                } else {
+                    for text in queue.next_bytes().filter_map(|event| faults.sift(event)) {
+                        lines.output.write_all(&text.bytes)?;
+                        flush(&mut lines.output)?;
+                    }
+                }
+                lines.output.flush()?;
+            }
         }
-        output.flush()?;
+        lines.output.flush()?;
         Ok(faults.status())
     }
-}
-
-fn write_stamped(text: &Text, is_mid_line: &mut bool, output: &mut impl Write) -> io::Result<()> {
-    let stamp =
-        text.arrivals.as_ref().map_or("-".to_owned(), |arrivals| arrivals.start().to_string())
-            + " ";
-    for line in text.bytes.split_inclusive(|&byte| byte == b'\n') {
-        if !std::mem::replace(is_mid_line, !line.ends_with(b"\n")) {
-            output.write_all(stamp.as_bytes())?;
-        }
-        output.write_all(line)?;
-    }
-    Ok(())
 }

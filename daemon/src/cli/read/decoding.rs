@@ -1,9 +1,9 @@
 //! The flags of the commands that work on runs.
 
+use bitwell_archive::{DEFAULT_MEMORY_LIMIT, Reader};
 use bitwell_config::units;
 
-use bitwell_archive::{DEFAULT_MEMORY_LIMIT, Reading, Selection};
-use bitwell_host::Registry;
+use crate::cli::places::Places;
 
 /// Each thread holds a run and a codec, so more than this must be asked for.
 const MOST_THREADS_BY_DEFAULT: usize = 8;
@@ -39,10 +39,9 @@ pub struct Decoding {
 }
 
 impl Decoding {
-    /// How to read `selection`.
-    pub fn reading<'a>(&self, registry: &'a Registry, selection: Selection) -> Reading<'a> {
-        let threads = self.threads.count(false);
-        let memory_limit = self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT);
-        Reading { registry, selection, threads, memory_limit }
+    /// A reader of everything, with these flags and the codecs of `places`.
+    pub fn reader(&self, places: &Places) -> anyhow::Result<Reader> {
+        let reader = Reader::new(places.registry()?).threads(self.threads.count(false));
+        Ok(reader.memory_limit(self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT)))
     }
 }

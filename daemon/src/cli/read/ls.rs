@@ -1,24 +1,27 @@
 //! `bitwell ls`.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use bitwell_config::units::rounded_size;
+use bitwell_archive::{Millis, Source, StreamInfo};
+use bitwell_config::units::{exact_duration, rounded_size};
 
-use super::source::{all_streams, find_streams};
+use super::source::find_all_or_every;
 use crate::cli::faults::Faults;
 use crate::cli::output::{print_json, print_table, ratio_cell};
 use crate::cli::places::Places;
 
-/// List the streams on disk
+/// List streams, with their sizes and what waits to be shipped
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   bitwell ls
   bitwell ls 'web-*' --json")]
 pub struct Ls {
-    /// A stream, or a glob of streams [default: all]
+    /// A stream, a glob of streams, a folder or an archive [default: every stream]
     #[arg(value_name = "STREAM")]
-    streams: Vec<String>,
+    sources: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -27,43 +30,45 @@ pub struct Ls {
 /// One stream. The fields are those of `--json`.
 #[derive(serde::Serialize)]
 struct Row {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    host: Option<String>,
     stream: String,
     codec: Option<String>,
+    codecs: Vec<String>,
     segments: usize,
     bytes_in: u64,
     bytes_out: u64,
     ratio: Option<f64>,
     first_arrival: Option<String>,
     last_arrival: Option<String>,
-    path: PathBuf,
+    unshipped_segments: usize,
+    unshipped_bytes: u64,
+    unshipped_age_seconds: Option<u64>,
+    path: String,
 }
 
 impl Ls {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
-        let mut streams =
-            if self.streams.is_empty() { all_streams(places)? } else { Default::default() };
-        for pattern in &self.streams {
-            streams.extend(find_streams(pattern, places)?);
-        }
-        let (mut faults, mut rows) = (Faults::default(), Vec::new());
-        for (name, folder) in streams {
-            rows.extend(faults.check(folder.path(), folder.summary()).map(|summary| Row {
-                stream: name.to_string(),
-                codec: summary.spec,
-                segments: summary.segments,
-                bytes_in: summary.text_len,
-                bytes_out: summary.stored_len,
-                ratio: bitwell_archive::ratio(summary.text_len, summary.stored_len),
-                first_arrival: summary.earliest.map(|time| time.to_string()),
-                last_arrival: summary.latest.map(|time| time.to_string()),
-                path: folder.path().to_string_lossy().into_owned().into(),
-            }));
-        }
+        let (mut faults, mut seen) = (Faults::default(), BTreeSet::new());
+        let mut sources = find_all_or_every(&self.sources, places, &mut faults)?;
+        sources.retain(|source| seen.insert(source.path().to_owned()));
+        sources.sort_by(|one, other| (one.host(), one.name()).cmp(&(other.host(), other.name())));
+        let row =
+            |source: &Source| Some(Row::of(source, faults.check(source.path(), source.info())?));
+        let rows: Vec<_> = sources.iter().filter_map(row).collect();
         if self.json {
             print_json(&rows)?;
-        } else {
-            let headings =
-                ["STREAM", ">SEGMENTS", ">LOGS", ">STORED", ">RATIO", "LAST WRITE", "CODEC"];
+        } else if !rows.is_empty() || faults.count == 0 {
+            let headings = [
+                "STREAM",
+                ">SEGMENTS",
+                ">LOGS",
+                ">STORED",
+                ">RATIO",
+                "LAST WRITE",
+                "UNSHIPPED",
+                "CODEC",
+            ];
             print_table(headings, rows.into_iter().map(Row::cells))?;
         }
         Ok(faults.status())
@@ -71,16 +76,55 @@ impl Ls {
 }
 
 impl Row {
-    fn cells(self) -> [String; 7] {
+    fn of(source: &Source, StreamInfo { summary, specs, unshipped, .. }: StreamInfo) -> Self {
+        Self {
+            host: source.host().map(str::to_owned),
+            stream: source.name().to_string_lossy().into_owned(),
+            codec: summary.spec,
+            codecs: specs,
+            segments: summary.segments,
+            bytes_in: summary.text_len,
+            bytes_out: summary.stored_len,
+            ratio: bitwell_archive::ratio(summary.text_len, summary.stored_len),
+            first_arrival: summary.earliest.map(|time| time.to_string()),
+            last_arrival: summary.latest.map(|time| time.to_string()),
+            unshipped_segments: unshipped.segments,
+            unshipped_bytes: unshipped.stored_len,
+            unshipped_age_seconds: unshipped
+                .since
+                .map(|since| since.until(Millis::now()).as_secs()),
+            path: source.path().to_string_lossy().into_owned(),
+        }
+    }
+
+    fn cells(self) -> [String; 8] {
         let to_the_second = |time: String| Some(time.split_once('.')?.0.replace('T', " "));
+        let unshipped = (self.unshipped_segments > 0).then(|| {
+            let age = rounded_age(self.unshipped_age_seconds.unwrap_or(0));
+            format!(
+                "{} ({}, {age} old)",
+                self.unshipped_segments,
+                rounded_size(self.unshipped_bytes)
+            )
+        });
+        let or_dash = |cell: Option<String>| cell.unwrap_or("-".to_owned());
         [
-            self.stream,
+            self.host.map_or(String::new(), |host| host + "/") + &self.stream,
             self.segments.to_string(),
             rounded_size(self.bytes_in),
             rounded_size(self.bytes_out),
             ratio_cell(self.ratio),
-            self.last_arrival.and_then(to_the_second).unwrap_or("-".to_owned()),
-            self.codec.unwrap_or("-".to_owned()),
+            or_dash(self.last_arrival.and_then(to_the_second)),
+            or_dash(unshipped),
+            or_dash(Some(self.codecs.join(" ")).filter(|codecs| !codecs.is_empty())),
         ]
+    }
+}
+
+/// An age in whole days, hours, minutes or seconds.
+fn rounded_age(seconds: u64) -> String {
+    match [86_400, 3600, 60, 1].into_iter().find(|&unit| seconds >= unit) {
+        Some(unit) => exact_duration(Duration::from_secs(seconds / unit * unit)),
+        None => "0s".to_owned(),
     }
 }

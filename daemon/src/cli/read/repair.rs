@@ -7,14 +7,13 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
-use super::source::{Source, ending_of};
+use super::source::find_all;
 use crate::cli::faults::Faults;
 use crate::cli::filter::Replacement;
 use crate::cli::output::print;
 use crate::cli::places::Places;
 use bitwell_archive::format::{Ending, Scanner};
-use bitwell_archive::parity;
-use bitwell_archive::store::FileKind;
+use bitwell_archive::{ending_of, parity};
 
 /// Restore damaged sealed segments from their parity
 #[derive(clap::Args)]
@@ -31,14 +30,15 @@ pub struct Repair {
 impl Repair {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
         let mut faults = Faults::default();
-        for source in Source::find_all(&self.sources, places, &mut faults) {
-            let files = match source {
-                Source::File(path) => vec![path],
-                Source::Stream(_, folder) => {
-                    let files = faults.check(folder.path(), folder.files()).into_iter().flatten();
-                    let segments = files.filter(|(_, kind)| FileKind::SEGMENTS.contains(kind));
-                    segments.map(|(sequence, kind)| folder.file(sequence, kind)).collect()
-                }
+        for source in find_all(&self.sources, places, &mut faults) {
+            let segments = faults.check(source.path(), source.segments()).into_iter().flatten();
+            let files: Vec<_> = match source.is_folder() {
+                true => segments
+                    .filter_map(|segment| {
+                        Some(faults.check(source.path(), segment)?.path().to_owned())
+                    })
+                    .collect(),
+                false => vec![source.path().to_owned()],
             };
             for path in files {
                 match repair(&path) {
@@ -58,14 +58,14 @@ fn repair(path: &Path) -> Result<&'static str> {
     if Scanner::new(&damaged, path, ending_of(path)).all(|item| item.is_ok()) {
         return Ok("sound");
     }
-    let restored =
-        Replacement::of(&path.canonicalize()?).context("cannot create a file beside it")?;
+    let restored = Replacement::of(&path.canonicalize()?, Some(damaged.metadata()?))
+        .context("cannot create a file beside it")?;
     let mut file = restored.file();
     parity::repair(&damaged, file)?;
     file.rewind()?;
     if Scanner::new(file, path, Ending::Sealed).any(|item| item.is_err()) {
         bail!("it is more damaged than its parity can restore");
     }
-    restored.install(Some(&damaged.metadata()?), true)?;
+    restored.install(true)?;
     Ok("repaired")
 }

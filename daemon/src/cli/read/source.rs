@@ -1,100 +1,104 @@
-//! What readers read: streams, globs of streams, and files.
+//! What the arguments of a reading command stand for: streams, globs of streams, files and folders.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::ffi::OsStr;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use bitwell_archive::store::{Folder, streams_in};
+use bitwell_archive::{LocalStorage, Source};
 use bitwell_client::StreamName;
 use bitwell_config::suggestion;
 
 use crate::cli::faults::Faults;
-use crate::cli::output::raw_stdin;
+use crate::cli::output::{Blocking, raw_stdin};
 use crate::cli::places::Places;
-use bitwell_archive::format::{Ending, Scanner};
-use bitwell_archive::store::{FileKind, Folder, streams_in};
-use bitwell_archive::{Reading, Sourced, Text};
 
-/// Something to read.
-pub enum Source {
-    Stream(StreamName, Folder),
-    /// An archive; `-` is standard input.
-    File(PathBuf),
+/// An argument with a `/`, or that ends in `.bwl`, never names a stream.
+pub fn is_path(argument: &str) -> bool {
+    argument.contains('/') || argument.ends_with(".bwl") || ["-", ".", ".."].contains(&argument)
 }
 
-impl Source {
-    /// An argument with a `/`, or that ends in `.bwl`, is a file.
-    pub fn is_file(argument: &str) -> bool {
-        argument.contains('/') || argument.ends_with(".bwl") || argument == "-"
-    }
+/// Whether an argument is a pattern for streams' names.
+pub fn is_glob(argument: &str) -> bool {
+    argument.contains(['*', '?', '[', '{'])
+}
 
-    /// What an argument stands for.
-    pub fn find(argument: &Path, places: &Places) -> Result<Vec<Self>> {
-        let text = argument.to_string_lossy();
-        if Self::is_file(&text) {
-            return Ok(vec![Self::File(argument.to_owned())]);
+/// What an argument stands for: at least one source. A stream comes before a file of its name.
+pub fn find(argument: &OsStr, places: &Places) -> Result<Vec<Source>> {
+    let (text, path) = (argument.to_string_lossy(), Path::new(argument));
+    if text == "-" {
+        return Ok(vec![standard_input()?]);
+    }
+    if is_path(&text) {
+        return at_path(path);
+    }
+    match find_streams(&text, places) {
+        Ok(streams) => Ok(streams.values().map(source_of).collect()),
+        Err(_) if path.exists() && (!path.is_dir() || Source::at(path).is_stream()) => {
+            at_path(path)
         }
-        Ok(find_streams(&text, places)?
-            .into_iter()
-            .map(|(name, folder)| Self::Stream(name, folder))
-            .collect())
-    }
-
-    /// What all the arguments stand for. One that stands for nothing is a fault.
-    pub fn find_all(
-        arguments: &[impl AsRef<Path>],
-        places: &Places,
-        faults: &mut Faults,
-    ) -> Vec<Self> {
-        let found = arguments.iter().map(|argument| Self::find(argument.as_ref(), places));
-        found
-            .filter_map(|found| {
-                found.map_err(|error| faults.report(format_args!("{error:#}"))).ok()
-            })
-            .flatten()
-            .collect()
-    }
-
-    /// What to call it.
-    pub fn name(&self) -> &Path {
-        match self {
-            Self::Stream(name, _) => name.as_str().as_ref(),
-            Self::File(path) => path,
-        }
-    }
-
-    /// Gives its text to `consume`. Only an error from that ends it early.
-    pub fn read<E>(
-        &self,
-        reading: &Reading,
-        faults: &mut Faults,
-        mut consume: impl FnMut(Text) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let items: Box<dyn Iterator<Item = Sourced> + Send> = match self {
-            Self::Stream(_, folder) => Box::new(folder.items(&reading.selection)),
-            Self::File(path) => match if path == "-" { raw_stdin() } else { File::open(path) } {
-                Ok(file) => Box::new(Sourced::all_of(Scanner::new(file, path, ending_of(path)))),
-                Err(error) => {
-                    faults.report(format_args!("{}: {error}", path.display()));
-                    return Ok(());
-                }
-            },
-        };
-        reading.items(items, |event| faults.sift(event).map_or(Ok(()), &mut consume))
+        Err(error) => Err(error),
     }
 }
 
-/// Only a live segment, which its name tells, may end without a seal.
-pub fn ending_of(path: &Path) -> Ending {
-    match path.file_name().and_then(|name| FileKind::of(name.to_str()?)) {
-        Some((_, FileKind::Live)) => Ending::Live,
-        _ => Ending::Sealed,
+/// What all the arguments stand for. One that stands for nothing is a fault.
+pub fn find_all(
+    arguments: &[impl AsRef<OsStr>],
+    places: &Places,
+    faults: &mut Faults,
+) -> Vec<Source> {
+    let mut sources = Vec::new();
+    for argument in arguments {
+        match find(argument.as_ref(), places) {
+            Ok(found) => sources.extend(found),
+            Err(error) => faults.report(format_args!("{error:#}")),
+        }
     }
+    sources
+}
+
+/// The same, or every stream if there are no arguments.
+pub fn find_all_or_every(
+    arguments: &[impl AsRef<OsStr>],
+    places: &Places,
+    faults: &mut Faults,
+) -> Result<Vec<Source>> {
+    Ok(match arguments {
+        [] => all_streams(places)?.values().map(source_of).collect(),
+        _ => find_all(arguments, places, faults),
+    })
+}
+
+fn source_of(folder: &Folder) -> Source {
+    Source::folder(Arc::new(LocalStorage), folder.path())
+}
+
+fn standard_input() -> io::Result<Source> {
+    let (input, name) = (raw_stdin()?, "standard input");
+    let source = match input.metadata()?.is_file() {
+        true => Source::sequential(name, input),
+        false => Source::pipe(name, Blocking(input)),
+    };
+    Ok(source.named("(standard input)"))
+}
+
+/// A folder is a stream if it holds segments, and otherwise a data directory.
+fn at_path(path: &Path) -> Result<Vec<Source>> {
+    let source = Source::at(path);
+    if !source.is_folder() || source.is_stream() {
+        return Ok(vec![source]);
+    }
+    let streams = Source::streams_in(Arc::new(LocalStorage), path);
+    let streams = streams.with_context(|| path.display().to_string())?;
+    ensure!(!streams.is_empty(), "{}: it is a folder, and holds no stream", path.display());
+    Ok(streams)
 }
 
 /// Every stream. Of two with one name, that in the earlier data directory counts.
-pub fn all_streams(places: &Places) -> Result<BTreeMap<StreamName, Folder>> {
+fn all_streams(places: &Places) -> Result<BTreeMap<StreamName, Folder>> {
     let (mut streams, mut obstacle) = (BTreeMap::new(), None);
     for data_dir in places.data_dirs()?.iter().rev() {
         match streams_in(data_dir) {
@@ -107,11 +111,6 @@ pub fn all_streams(places: &Places) -> Result<BTreeMap<StreamName, Folder>> {
         }
     }
     obstacle.filter(|_| streams.is_empty()).map_or(Ok(streams), Err)
-}
-
-/// Whether an argument is a pattern for streams' names.
-pub fn is_glob(argument: &str) -> bool {
-    argument.contains(['*', '?', '[', '{'])
 }
 
 /// The streams that a name or a glob stands for: at least one.
@@ -135,7 +134,9 @@ pub fn find_streams(pattern: &str, places: &Places) -> Result<BTreeMap<StreamNam
     }
     let known = all_streams(places).unwrap_or_default();
     let help = match known.len() {
-        _ if Path::new(pattern).is_file() => format!("; for the file of that name, write ./{name}"),
+        _ if Path::new(pattern).is_dir() => {
+            format!("; for the folder of that name, write ./{name}")
+        }
         0 => String::new(),
         1..=8 => format!("; {}", suggestion(pattern, known.keys().map(StreamName::as_str))),
         _ => "; `bitwell ls` lists them".to_owned(),

@@ -1,17 +1,17 @@
 //! `bitwell verify`.
 
-use std::convert::Infallible;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use bitwell_archive::Source;
 use bitwell_config::units::rounded_size;
 
 use super::decoding::Decoding;
-use super::source::{Source, all_streams};
+use super::excerpt::label;
+use super::source::find_all_or_every;
 use crate::cli::faults::Faults;
 use crate::cli::output::warn;
 use crate::cli::places::Places;
-use bitwell_archive::Selection;
 
 /// Check streams or archives by decoding them; silent if all is well
 #[derive(clap::Args)]
@@ -31,28 +31,17 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
-        let registry = places.registry()?;
-        let reading = self.decoding.reading(&registry, Selection::ALL);
-        let mut faults = Faults::default();
-        let sources = match self.sources.is_empty() {
-            true => all_streams(places)?
-                .into_iter()
-                .map(|(name, folder)| Source::Stream(name, folder))
-                .collect(),
-            false => Source::find_all(&self.sources, places, &mut faults),
-        };
-        for source in sources {
-            let (earlier_faults, mut len) = (faults.count, 0);
-            let Ok(()) = source.read(&reading, &mut faults, |text| {
-                len += text.bytes.len() as u64;
-                Ok::<_, Infallible>(())
-            });
+        let (reader, mut faults) = (self.decoding.reader(places)?, Faults::default());
+        let sources = find_all_or_every(&self.sources, places, &mut faults)?;
+        let sources: Vec<_> = sources.into_iter().map(Source::archive_only).collect();
+        let mut queue = reader.without_line_times().queue(&sources);
+        for source in &sources {
+            let earlier_faults = faults.count;
+            let texts = queue.next_bytes().filter_map(|event| faults.sift(event));
+            let len = rounded_size(texts.map(|text| text.bytes.len() as u64).sum());
             if self.verbose && faults.count == earlier_faults {
-                warn(format_args!(
-                    "{}: sound, with {} of logs",
-                    source.name().display(),
-                    rounded_size(len)
-                ));
+                let name = String::from_utf8_lossy(&label(source)).into_owned();
+                warn(format_args!("{name}: sound, with {len} of logs"));
             }
         }
         Ok(faults.status())

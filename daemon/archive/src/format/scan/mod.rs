@@ -1,14 +1,15 @@
 //! Reading an archive's records in order, and finding the next run after damage.
 
+mod resync;
+
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::frame::{self, MAGIC, MAX_BODY, SEAL_LEN};
-use super::torn_write::{self, Tail};
+use super::frame::{self};
 use super::varint::Flaw;
-use super::{Progress, Record, Seal, parse};
+use super::{Progress, Record, parse};
 use crate::{Cause, Fault, Loss};
 
 const READ_SIZE: usize = 128 << 10;
@@ -40,6 +41,27 @@ pub struct Scanner<R> {
     is_lost: bool,
     is_done: bool,
     found: VecDeque<Item>,
+    /// The checksum that ends just before `position`, if a sound record does.
+    last_checksum: Option<u32>,
+    flaw_check: u32,
+}
+
+/// The state of a scan between two records.
+#[derive(Clone)]
+pub(crate) struct Checkpoint {
+    pub position: u64,
+    pub last_checksum: Option<u32>,
+    progress: Progress,
+    is_lost: bool,
+}
+
+impl Checkpoint {
+    /// A place between two runs, where the text has reached `offset`.
+    pub fn between_runs(position: u64, offset: u64) -> Self {
+        let mut progress = Progress { has_begun: true, ..Progress::default() };
+        (progress.seal.archive_len, progress.seal.offsets.end) = (position, offset);
+        Self { position, last_checksum: None, progress, is_lost: false }
+    }
 }
 
 impl<R: Read> Scanner<R> {
@@ -56,6 +78,8 @@ impl<R: Read> Scanner<R> {
             is_lost: false,
             is_done: false,
             found: VecDeque::new(),
+            last_checksum: None,
+            flaw_check: 0,
         }
     }
 
@@ -79,6 +103,25 @@ impl<R: Read> Scanner<R> {
     pub fn resume(&mut self, input: R) {
         (self.input, self.consumed, self.is_done) = (input, 0, false);
         self.buffer.clear();
+    }
+
+    pub(crate) fn checkpoint(&self) -> Checkpoint {
+        let Self { position, last_checksum, is_lost, .. } = *self;
+        Checkpoint { position, last_checksum, progress: self.progress.clone(), is_lost }
+    }
+
+    /// Goes on from `checkpoint` with `input`, which starts there.
+    pub(crate) fn rewind(&mut self, checkpoint: Checkpoint, input: R) {
+        let Checkpoint { position, last_checksum, progress, is_lost } = checkpoint;
+        (self.position, self.last_checksum) = (position, last_checksum);
+        (self.progress, self.is_lost) = (progress, is_lost);
+        self.found.clear();
+        self.resume(input);
+    }
+
+    /// The CRC of the last bad record, as it was read.
+    pub(crate) fn flaw_check(&self) -> u32 {
+        self.flaw_check
     }
 
     fn unread(&self) -> &[u8] {
@@ -137,7 +180,7 @@ impl<R: Read> Scanner<R> {
         }
         match self.parse(0)? {
             Ok(parsed) => self.accept(parsed),
-            Err(flaw) => self.recover(flaw),
+            Err(flaw) => self.resync(flaw),
         }
     }
 
@@ -168,89 +211,10 @@ impl<R: Read> Scanner<R> {
         } else {
             self.progress.advance(record.as_ref(), len, checksum);
             self.consume(len);
+            self.last_checksum = Some(checksum);
         }
         self.found.extend(record.map(Ok));
         Ok(())
-    }
-
-    /// Passes over a bad record and the rest of its run, and reports them.
-    fn recover(&mut self, flaw: Flaw) -> io::Result<()> {
-        let (start, stopped) = (self.position, self.progress.offset());
-        let starts_like_an_archive = self.unread().starts_with(&MAGIC[..MAGIC.len() / 2]);
-        let next_run = self.find_run()?;
-        let seal = next_run.is_none().then(|| Seal::at_end_of(self.unread())).flatten();
-        let resumed = next_run.or(seal.as_ref().map(|seal| seal.offsets.end));
-        // A run at offset zero may begin another archive, and so tells nothing of what this one held.
-        let known_end = resumed.filter(|_| next_run != Some(0));
-        let is_unsupported = matches!(flaw, Flaw::Unsupported(_));
-
-        if resumed.is_none() && self.ending == Ending::Live && !is_unsupported && !self.is_lost {
-            let tail = (self.position == start)
-                .then(|| torn_write::classify(self.unread(), start, self.progress.chain()));
-            if let Some(tail @ (Tail::Torn | Tail::Garbage)) = tail {
-                if tail == Tail::Garbage {
-                    self.report(Cause::DamagedTail(start), Loss::From(stopped));
-                }
-                self.is_done = true;
-                return Ok(());
-            }
-        }
-        if next_run.is_none() {
-            self.consume(self.unread().len());
-            self.is_done = true;
-        }
-        let loss = Loss::between(stopped, known_end);
-        match flaw {
-            _ if self.is_lost => {}
-            Flaw::Unsupported(what) => self.report(Cause::Unsupported(what), loss),
-            Flaw::Short if resumed.is_none() && (start > 0 || starts_like_an_archive) => {
-                self.report(Cause::CutShort(self.position), loss);
-            }
-            _ if start == 0 && resumed.is_none() && !starts_like_an_archive => {
-                self.report(Cause::NotAnArchive, Loss::Unknown);
-            }
-            _ if !self.progress.has_begun => {
-                let loss = known_end.map_or(Loss::From(0), Loss::Before);
-                self.report(Cause::Damaged(start..self.position), loss);
-            }
-            _ => self.report(Cause::Damaged(start..self.position), loss),
-        }
-        self.is_lost = true;
-        self.progress.run = None;
-        if !self.progress.has_begun && next_run.is_some() {
-            // What the seal would say is missing before the first run has just been reported.
-            self.progress.has_begun = true;
-        }
-        Ok(())
-    }
-
-    /// Moves to the next sound run header, and returns its offset. If there is none, it leaves
-    /// the input's tail at hand: all of it, unless that is more than any torn write.
-    fn find_run(&mut self) -> io::Result<Option<u64>> {
-        let mut searched = 1;
-        loop {
-            match memchr::memmem::find(&self.unread()[searched..], &MAGIC) {
-                Some(distance) => {
-                    searched += distance;
-                    if let Ok((Some(Record::Run(header)), ..)) = self.parse(searched)? {
-                        self.consume(searched);
-                        return Ok(Some(header.offset));
-                    }
-                    searched += 1;
-                }
-                None => {
-                    let at_hand = self.unread().len();
-                    searched = searched.max(at_hand.saturating_sub(MAGIC.len()));
-                    if !self.fill(at_hand + 1)? {
-                        return Ok(None);
-                    }
-                }
-            }
-            if searched > MAX_BODY + SEAL_LEN {
-                self.consume(searched - SEAL_LEN);
-                searched = SEAL_LEN;
-            }
-        }
     }
 }
 

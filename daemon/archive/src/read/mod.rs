@@ -1,0 +1,29 @@
+//! The front of the crate: reading files, streams and data directories.
+//!
+//! A [`Source`] names what to read, in some [`Storage`]. `scan` turns it into records, leaving out
+//! the runs that a time range or a [`SkipIndex`] rules out. `decoding` turns those into text, and
+//! `lines` cuts that at line ends. [`Reader`] puts the three together.
+
+mod decoding;
+mod first_release;
+mod follow;
+mod last;
+mod lines;
+mod queue;
+mod reader;
+mod scan;
+mod skip;
+mod source;
+mod summary;
+
+pub use first_release::{FolderFollower, Place};
+pub use follow::Follower;
+pub use last::{Amount, Start};
+pub use lines::{LONGEST_LINE, Line, LineBatch};
+pub use queue::ReadQueue;
+pub use reader::Reader;
+pub use skip::{Skip, SkipIndex, Statistics};
+pub use source::{
+    Entry, FolderId, LocalStorage, Position, Segment, Source, Storage, StoredFile, ending_of,
+};
+pub use summary::{Run, StreamInfo, Summary, Unshipped};

@@ -1,0 +1,224 @@
+//! A stream's records, from one segment to the next, with whatever is missing between them named.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+
+use super::plan::Plan;
+use super::replacement::{Fingerprint, Replacement};
+use super::segment::{Given, SegmentScan};
+use super::step::{Filter, Output, Step};
+use crate::read::source::{FolderId, Listed, Position, Stream};
+use crate::{Cause, Loss, Millis};
+
+pub(crate) struct StreamScan {
+    stream: Stream,
+    filter: Filter,
+    /// What the folder was just before it was listed.
+    folder_id: Option<FolderId>,
+    /// The segments that were listed, and have not been opened.
+    unread: VecDeque<Listed>,
+    current: Option<SegmentScan>,
+    /// The segment that was opened last.
+    last: Option<Fingerprint>,
+    /// Where to begin, or to go on after the scan has let go of its file.
+    start: Option<(Arc<str>, Given)>,
+    /// The size and the time that the file had then.
+    released: Option<(u64, Option<Millis>)>,
+    /// The offset at which the next segment should begin, if that is known.
+    end: Option<u64>,
+    /// How many listed segments were gone since the last that was there.
+    deleted: usize,
+    ready: VecDeque<Step>,
+}
+
+impl StreamScan {
+    /// Lists the segments from `start` on.
+    pub fn new(stream: Stream, filter: Filter, start: Option<&Position>) -> Self {
+        let mut scan = Self::unlisted(stream, filter);
+        scan.start = start.map(|start| (start.segment.clone(), Given::up_to(start.offset)));
+        scan.unread = scan.list().into_iter().filter(|listed| scan.is_unread(listed)).collect();
+        scan
+    }
+
+    /// Carries on from the scan of a segment in the folder `folder_id`, to the `later` ones.
+    pub fn after(
+        stream: Stream,
+        folder_id: Option<FolderId>,
+        current: SegmentScan,
+        later: &[Listed],
+    ) -> Self {
+        let (last, unread) = (Some(Fingerprint::of(&current.segment)), later.to_vec().into());
+        let unlisted = Self::unlisted(stream, Filter::default());
+        Self { folder_id, last, unread, current: Some(current), ..unlisted }
+    }
+
+    fn unlisted(stream: Stream, filter: Filter) -> Self {
+        Self {
+            stream,
+            filter,
+            folder_id: None,
+            unread: VecDeque::new(),
+            current: None,
+            last: None,
+            start: None,
+            released: None,
+            end: None,
+            deleted: 0,
+            ready: VecDeque::new(),
+        }
+    }
+
+    fn list(&mut self) -> Vec<Listed> {
+        self.folder_id = self.stream.folder_id();
+        self.stream.list().unwrap_or_else(|error| {
+            self.ready.push_back(Step::unreadable(&self.stream.path, error));
+            Vec::new()
+        })
+    }
+
+    fn is_unread(&self, listed: &Listed) -> bool {
+        match (&self.start, &self.last) {
+            (Some((name, _)), _) => listed.name >= *name,
+            (None, last) => last.as_ref().is_none_or(|last| listed.name > last.name),
+        }
+    }
+
+    /// Has a scan that has ended go on to what was stored since. Returns whether the stream has
+    /// been removed and begun again.
+    pub fn refresh(&mut self) -> io::Result<bool> {
+        // The listing comes first: a segment that has a successor in it is complete.
+        let (folder_id, segments) = (self.stream.folder_id(), self.stream.list()?);
+        self.current.iter_mut().for_each(SegmentScan::resume);
+        if segments.is_empty() {
+            return Ok(false);
+        }
+        let replacement = self.last.as_ref().and_then(|last| {
+            let is_same_folder = self.folder_id == folder_id;
+            if is_same_folder {
+                last.replacement(&self.stream, &segments)
+            } else {
+                Some(Replacement::Stream)
+            }
+        });
+        self.folder_id = folder_id;
+        if let Some((replacement, last)) =
+            replacement.zip(self.last.take_if(|_| replacement.is_some()))
+        {
+            let is_kept = replacement == Replacement::Segment;
+            self.end = None;
+            (self.start, self.released) = (is_kept.then(|| (last.name, Given::default())), None);
+        }
+        self.unread = segments.into_iter().filter(|listed| self.is_unread(listed)).collect();
+        if let (Some(state), Some(only)) = (self.released, self.unread.front())
+            && self.unread.len() == 1
+            && self.last.as_ref().is_some_and(|last| last.name == only.name)
+            && let Some(segment) = self.stream.open(only)?
+            && (segment.size()?, segment.file.modified()) == state
+        {
+            self.unread.clear();
+        }
+        Ok(replacement == Some(Replacement::Stream))
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.current.is_some()
+    }
+
+    /// Closes the file of a scan that has ended. Returns whether it could.
+    pub fn release(&mut self) -> bool {
+        let Some(scan) = &mut self.current else { return true };
+        // The state is taken before a last look, so that no write can slip between the two.
+        let state = scan.segment.size().ok().map(|size| (size, scan.segment.file.modified()));
+        scan.resume();
+        if let Some(step) = scan.find(|step| !matches!(step, Step::Offsets(_))) {
+            self.ready.push_back(step);
+            return false;
+        }
+        self.start = Some((scan.segment.name.clone(), scan.given.clone()));
+        (self.released, self.end, self.current) = (state, scan.offset, None);
+        self.last.iter_mut().for_each(Fingerprint::close);
+        true
+    }
+
+    fn open_next(&mut self, listed: &Listed) {
+        let plan = Plan::of(&self.stream, listed, &self.filter);
+        if self.is_replaced() {
+            let error = io::Error::other("the stream was removed while it was read");
+            self.unread.clear();
+            return self.report_loss(Cause::Io(error), None);
+        }
+        let Plan { segment, first_offset, skips } = match plan {
+            Ok(Some(plan)) => plan,
+            Ok(None) => return self.deleted += 1,
+            Err(error) => {
+                self.end = None;
+                return self.ready.push_back(Step::unreadable(&self.stream.path, error));
+            }
+        };
+        let start = self.start.take();
+        let is_resumed = start.as_ref().is_some_and(|(name, _)| *name == segment.name);
+        // Segments that expire before the reading has begun are no loss to it.
+        let has_begun = self.last.is_some() || start.is_some();
+        if self.deleted > 0 && has_begun && (self.end.is_none() || self.end != first_offset) {
+            self.report_deleted(first_offset);
+        } else if let Some((end, first)) = self.end.zip(first_offset)
+            && end < first
+            && skips.is_some()
+        {
+            self.ready.push_back(Step::fault(
+                &segment.path,
+                Cause::Missing,
+                Loss::Bytes(end..first),
+            ));
+        }
+        let given = start.filter(|_| is_resumed).map_or_else(Given::default, |(_, given)| given);
+        self.current = skips.map(|skips| SegmentScan::new(&segment, &self.filter, given, skips));
+        self.last = Some(Fingerprint::of(&segment));
+        (self.released, self.end, self.deleted) = (None, None, 0);
+        self.ready.push_back(Step::Ready(Output::Segment(segment)));
+    }
+
+    fn is_replaced(&self) -> bool {
+        let is_remade = |last: &Fingerprint| last.replacement(&self.stream, &[]).is_some();
+        self.folder_id.is_some()
+            && (self.stream.folder_id() != self.folder_id
+                || self.last.as_ref().is_some_and(is_remade))
+    }
+
+    fn report_deleted(&mut self, resumed: Option<u64>) {
+        let message = match std::mem::take(&mut self.deleted) {
+            1 => "a segment was deleted before it could be read".to_owned(),
+            count => format!("{count} segments were deleted before they could be read"),
+        };
+        self.report_loss(Cause::Io(io::Error::new(ErrorKind::NotFound, message)), resumed);
+    }
+
+    fn report_loss(&mut self, cause: Cause, resumed: Option<u64>) {
+        let loss = self.end.take().map_or(Loss::Unknown, |end| Loss::between(end, resumed));
+        self.deleted = 0;
+        self.ready.push_back(Step::fault(&self.stream.path, cause, loss));
+    }
+}
+
+impl Iterator for StreamScan {
+    type Item = Step;
+
+    fn next(&mut self) -> Option<Step> {
+        loop {
+            if let Some(step) = self.ready.pop_front().or_else(|| self.current.as_mut()?.next()) {
+                return Some(step);
+            }
+            match self.unread.pop_front() {
+                Some(listed) => {
+                    if let Some(scan) = self.current.take() {
+                        self.end = scan.offset.filter(|_| self.last.is_some());
+                    }
+                    self.open_next(&listed);
+                }
+                None if self.deleted > 0 => self.report_deleted(None),
+                None => return None,
+            }
+        }
+    }
+}
