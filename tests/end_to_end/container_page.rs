@@ -19,18 +19,18 @@ fn fold(a: u32, b: u32) -> u32 {
     a.wrapping_mul(0x9E37_79B1).wrapping_add(b)
 }
 
-struct Bytes<'a>(&'a [u8]);
+pub struct Bytes<'a>(pub &'a [u8]);
 
 impl<'a> Bytes<'a> {
-    fn take(&mut self, len: u64) -> &'a [u8] {
+    pub fn take(&mut self, len: u64) -> &'a [u8] {
         self.0.split_off(..len as usize).unwrap()
     }
 
-    fn fixed(&mut self, len: u64) -> u64 {
+    pub fn fixed(&mut self, len: u64) -> u64 {
         self.take(len).iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
     }
 
-    fn u(&mut self) -> u64 {
+    pub fn u(&mut self) -> u64 {
         match self.fixed(1) {
             byte @ ..0x80 => byte,
             byte => byte & 0x7F | self.u() << 7,
@@ -44,7 +44,7 @@ impl<'a> Bytes<'a> {
 }
 
 /// Each record's position, tag and body, once its checksum is found right.
-fn records(file: &[u8]) -> Vec<(usize, u8, &[u8])> {
+pub fn records(file: &[u8]) -> Vec<(usize, u8, &[u8])> {
     let (mut rest, mut chain, mut is_in_run, mut found) = (Bytes(file), 0, false, Vec::new());
     while !rest.0.is_empty() {
         let (start, tag) = (file.len() - rest.0.len(), rest.fixed(1) as u8);

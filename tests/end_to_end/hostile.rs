@@ -77,6 +77,14 @@ fn archives_with_parity() {
 }
 
 #[test]
+fn skip_indexes() {
+    for seed in 0..150 {
+        let data = if seed % 2 == 0 { inputs::noise(seed, 40) } else { inputs::log(seed, 3000) };
+        hostile::index(&data[seed as usize % 20..]);
+    }
+}
+
+#[test]
 fn configs() {
     let example = std::fs::read_to_string(repository().join("config/bitwell.toml")).unwrap();
     let keys: String = example

@@ -13,6 +13,7 @@ mod filters;
 mod full_disk;
 mod golden;
 mod hostile;
+mod index;
 mod keeping;
 mod limits;
 mod listeners;

@@ -29,7 +29,7 @@
 //! | read the last lines, and then the new ones | [`Reader::follow`] |
 //! | use codec plugins | [`Reader::with_plugins`] |
 //! | share a stream out among workers | [`Source::runs`], [`Source::part`] |
-//! | leave out what a search does not need | [`SkipIndex`] |
+//! | leave out what a search does not need | [`IndexSearch`] |
 //! | read from somewhere that is no folder | [`Storage`] |
 //!
 //! The rest of the crate serves the daemon: [`pack`] writes an archive, [`store`] keeps a stream's
@@ -51,9 +51,9 @@ pub use decode::{DEFAULT_MEMORY_LIMIT, Event, FileItem, ReadOptions, Selection, 
 pub use encode::{PackError, PackOptions, RunEncoder, pack, pack_indexed};
 pub use fault::{Cause, Fault, Loss};
 pub use read::{
-    Amount, Entry, FolderId, Follower, LONGEST_LINE, Line, LineBatch, LocalStorage, Position,
-    ReadQueue, Reader, Run, Segment, Skip, SkipIndex, Source, Start, Statistics, Storage,
-    StoredFile, StreamInfo, Summary, Unshipped, ending_of,
+    Amount, Entry, FolderId, Follower, IndexMisses, IndexSearch, LONGEST_LINE, Line, LineBatch,
+    LocalStorage, Position, ReadQueue, Reader, Run, Segment, Skip, SkipIndex, Source, Start,
+    Statistics, Storage, StoredFile, StreamInfo, Summary, Unshipped, ending_of,
 };
 #[doc(hidden)]
 pub use read::{FolderFollower, Place};

@@ -10,12 +10,18 @@ use super::keys::KeyClass;
 use super::ribbon::plane_len_for;
 use super::vocabulary::Vocabulary;
 
-/// The most that a run's filters take together, in thousandths of the run's stored length.
+/// The most that a run's filters take together, in thousandths of the run's [`budget_base`].
 const TOTAL_SHARE: u64 = 225;
 /// What the records around the filters take, which counts for a small archive.
 const FRAMING_LEN: u64 = 100;
 
-/// What one class may spend. Shares are in thousandths of the run's stored length.
+/// The length that an index is a share of. Text that shrinks a thousandfold is as slow to decode as
+/// any, and would otherwise have no room for an index.
+pub fn budget_base(stored_len: u64, text_len: u64) -> u64 {
+    stored_len.max(text_len / 1000)
+}
+
+/// What one class may spend. Shares are in thousandths of the run's [`budget_base`].
 struct Allowance {
     class: KeyClass,
     /// For each level: the fewest check bits that are worth having, and the most they may take.
@@ -58,9 +64,9 @@ const ALLOWANCES: [Allowance; 4] = [
 pub(super) fn build_filters(
     vocabulary: &Vocabulary,
     piece_of: &[u8],
-    stored_len: u64,
+    base: u64,
 ) -> [Option<Filter>; 4] {
-    let share = |thousandths: u64| stored_len.saturating_mul(thousandths) / 1000;
+    let share = |thousandths: u64| base.saturating_mul(thousandths) / 1000;
     let piece_bits = piece_of.last().map_or(0, |last| u8::BITS - last.leading_zeros());
     let (mut filters, mut left) =
         ([const { None }; 4], share(TOTAL_SHARE).saturating_sub(FRAMING_LEN));

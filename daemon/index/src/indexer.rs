@@ -52,7 +52,8 @@ impl RunIndexer {
         for (slice, &piece) in self.slices.iter().zip(&piece_of) {
             pieces[usize::from(piece)] = pieces[usize::from(piece)].join(slice);
         }
-        let filters = budget::build_filters(&self.vocabulary, &piece_of, stored_len);
+        let base = budget::budget_base(stored_len, pieces.iter().map(|piece| piece.len).sum());
+        let filters = budget::build_filters(&self.vocabulary, &piece_of, base);
         RunIndex { stored_len, has_gap: self.has_gap, ends_line: self.ends_line, pieces, filters }
     }
 

@@ -17,6 +17,7 @@ mod run;
 mod tokenizer;
 mod vocabulary;
 
+pub use budget::budget_base;
 pub use check::RunCheck;
 pub use filter::Filter;
 pub use indexer::RunIndexer;

@@ -1,6 +1,7 @@
 //! A search, as the index sees it: the keys that a matching line must have.
 
 use regex_syntax::ParserBuilder;
+use regex_syntax::hir::Hir;
 
 use super::keys::KeyClass;
 use super::literals::{Condition, required_by};
@@ -58,6 +59,11 @@ impl Query {
         };
         let conditions = patterns.into_iter().map(|pattern| required(pattern.as_ref()));
         Self::new(&Condition::Any(conditions.collect::<Result<_, _>>()?))
+    }
+
+    /// For the lines that match a parsed pattern.
+    pub fn matching_tree(pattern: &Hir) -> Result<Self, Unindexable> {
+        Self::new(&required_by(pattern))
     }
 
     fn new(literals: &Condition<Vec<u8>>) -> Result<Self, Unindexable> {

@@ -3,6 +3,7 @@
 
 mod archives;
 mod codecs;
+mod index;
 mod sockets;
 
 use std::path::Path;
@@ -13,6 +14,7 @@ use bitwell_config::Config;
 
 pub use archives::{container, parity};
 pub use codecs::codec;
+pub use index::{index, overwrite_index};
 pub use sockets::{listener, wire};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);

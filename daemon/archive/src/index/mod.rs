@@ -7,5 +7,5 @@ mod records;
 mod stored;
 
 pub use bitwell_index::{Query, Unindexable};
-pub(crate) use records::IndexWriter;
-pub(crate) use stored::StoredIndex;
+pub(crate) use records::{FOOTER_LEN, IndexWriter};
+pub(crate) use stored::{IndexedRun, StoredIndex};

@@ -4,7 +4,7 @@
 //! the other records, so a reader finds it from the end, and fetches only the classes that it needs.
 
 use bitwell_codec_api::MAX_RUN;
-use bitwell_index::{Filter, KeyClass, Piece, RunIndex};
+use bitwell_index::{Filter, KeyClass, Piece, RunIndex, budget_base};
 use bytes::Bytes;
 
 use crate::format::varint::{Cursor, Flaw, put};
@@ -12,7 +12,7 @@ use crate::format::{CHECKSUM_LEN, put_loose_record, read_loose_record, tag};
 
 /// The records before the footer: one for each class, and the run table.
 const SECTIONS: usize = KeyClass::ALL.len() + 1;
-pub(super) const FOOTER_LEN: usize = 2 + 4 * SECTIONS + CHECKSUM_LEN;
+pub(crate) const FOOTER_LEN: usize = 2 + 4 * SECTIONS + CHECKSUM_LEN;
 /// An index is ended once it is this long, and another begun. So no record passes the container's
 /// limit, and neither a writer nor a reader holds more than a few times this.
 const FULL_LEN: usize = 4 << 20;
@@ -30,7 +30,7 @@ pub(crate) struct IndexWriter {
     filters: [Vec<u8>; KeyClass::ALL.len()],
     table: Vec<u8>,
     runs: usize,
-    stored_len: u64,
+    budget_base: u64,
     end_offset: u64,
 }
 
@@ -39,13 +39,13 @@ impl IndexWriter {
     pub fn new(offset: u64) -> Self {
         let mut table = Vec::new();
         put(&mut table, offset);
-        Self { filters: Default::default(), table, runs: 0, stored_len: 0, end_offset: offset }
+        Self { filters: Default::default(), table, runs: 0, budget_base: 0, end_offset: offset }
     }
 
     /// Adds the next run.
     pub fn push(&mut self, run: &RunIndex) {
         self.runs += 1;
-        self.stored_len += run.stored_len;
+        self.budget_base += budget_base(run.stored_len, run.text().len);
         self.end_offset += run.text().len;
         put(&mut self.table, run.stored_len);
         let flags =
@@ -74,7 +74,7 @@ impl IndexWriter {
 
     /// Returns the records for the runs so far, and starts again after them.
     pub fn take_records(&mut self) -> Vec<u8> {
-        let Self { filters, table, stored_len, .. } =
+        let Self { filters, table, budget_base, .. } =
             std::mem::replace(self, Self::new(self.end_offset));
         let (mut records, mut footer) = (Vec::new(), Vec::new());
         let filters = filters.iter().map(|body| (tag::INDEX_FILTERS, body));
@@ -84,7 +84,7 @@ impl IndexWriter {
             footer.extend(((records.len() - start) as u32).to_le_bytes());
         }
         put_loose_record(&mut records, tag::INDEX_FOOTER, &footer);
-        if records.len() as u64 * LARGEST_SHARE > stored_len { Vec::new() } else { records }
+        if records.len() as u64 * LARGEST_SHARE > budget_base { Vec::new() } else { records }
     }
 }
 

@@ -11,6 +11,8 @@ pub(crate) struct StoredIndex {
     /// The place of those runs in the file, and of their text in the stream.
     pub bytes: Range<u64>,
     pub offsets: Range<u64>,
+    /// Where its own records end.
+    pub end: u64,
     runs: Vec<RunIndex>,
 }
 
@@ -37,7 +39,7 @@ impl StoredIndex {
         let start = runs.iter().try_fold(runs_end, |end, run| end.checked_sub(run.stored_len))?;
         let end_offset =
             runs.iter().try_fold(offset, |sum, run| sum.checked_add(run.text().len))?;
-        Some(Self { bytes: start..runs_end, offsets: offset..end_offset, runs })
+        Some(Self { bytes: start..runs_end, offsets: offset..end_offset, end, runs })
     }
 
     /// Its runs, in order.

@@ -10,6 +10,8 @@ use crate::store::DiskFile;
 const GROUP_SHARDS: u64 = 4096;
 /// A lost 4 KiB sector touches at most ten of the smallest shards; the rest is for flips.
 const LEAST_RECOVERY_SHARDS: u64 = 16;
+/// No archive with parity is shorter than its fewest and smallest recovery shards.
+pub(crate) const LEAST_PARITY_LEN: u64 = LEAST_RECOVERY_SHARDS * 512;
 /// A small part keeps it unlikely that scattered flips hit both of its copies.
 pub(super) const SHARDS_PER_PART: u64 = 32;
 /// A part's body: the two numbers, its index, and its checksums.

@@ -8,6 +8,6 @@ mod layout;
 mod protect;
 mod repair;
 
-pub(crate) use layout::{Layout, PART_LEN};
+pub(crate) use layout::{LEAST_PARITY_LEN, Layout, PART_LEN};
 pub use protect::protect;
 pub use repair::{RepairError, repair};

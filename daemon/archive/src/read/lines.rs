@@ -39,7 +39,7 @@ impl Line {
 }
 
 /// One or more whole lines. Only one that ends its source, or comes before a fault, may lack its
-/// newline.
+/// newline. If the skip index rules out the end of a source, an empty batch says so.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct LineBatch {
@@ -127,7 +127,7 @@ impl LineAssembler {
                 self.segments.push_front(segment);
                 self.is_done = self.is_past_part(0);
             }
-            Output::Skipped(offsets, lines) => {
+            Output::Skipped(offsets, lines, ends_line) => {
                 self.finish_wanted_line(offsets.start);
                 let is_mid_line = self.unfinished.is_some() && self.end == offsets.start;
                 if is_mid_line {
@@ -136,11 +136,22 @@ impl LineAssembler {
                 self.end_line();
                 self.skipped_lines += lines.saturating_sub(is_mid_line.into());
                 self.end = offsets.end;
+                if !ends_line {
+                    let rest = Text { offset: self.end, arrivals: None, bytes: Bytes::new() };
+                    self.extend_line(rest, true, true);
+                }
                 self.is_done = self.is_past_part(offsets.end);
             }
             Output::End => {
                 self.finish_wanted_line(u64::MAX);
                 self.end_line();
+                if self.skipped_lines > 0 {
+                    let text = Text { offset: self.end, arrivals: None, bytes: Bytes::new() };
+                    self.ready.push_back(Event::Text(LineBatch {
+                        text,
+                        skipped_lines: self.skipped_lines,
+                    }));
+                }
                 self.is_done = true;
             }
         }
@@ -201,6 +212,10 @@ impl LineAssembler {
     fn end_line(&mut self) {
         let Some(line) = self.unfinished.take().filter(|line| line.is_wanted) else { return };
         let Unfinished { start, arrivals, bytes, may_lack_start, .. } = line;
+        if bytes.is_empty() {
+            // The line lies wholly in text that the skip index has ruled out.
+            return self.skipped_lines += 1;
+        }
         let mut text = Text { offset: start.offset, arrivals, bytes: bytes.into() };
         if may_lack_start && Some(&start) > self.part.0.as_ref() {
             text = with_line_start(text, &self.segments, &self.codecs);

@@ -7,6 +7,9 @@
 mod decoding;
 mod first_release;
 mod follow;
+mod index_check;
+mod index_search;
+mod indexes;
 mod last;
 mod lines;
 mod queue;
@@ -18,6 +21,7 @@ mod summary;
 
 pub use first_release::{FolderFollower, Place};
 pub use follow::Follower;
+pub use index_search::{IndexMisses, IndexSearch};
 pub use last::{Amount, Start};
 pub use lines::{LONGEST_LINE, Line, LineBatch};
 pub use queue::ReadQueue;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::decoding::{Codecs, StepDecoder};
+use super::index_check::IndexCheck;
 use super::lines::{LineAssembler, LineBatch};
 use super::scan::{Filter, Output, SourceScan, Step};
 use super::source::Source;
@@ -59,6 +60,16 @@ impl ReadQueue {
     /// The next source, as [`Reader::batches`](crate::Reader::batches) gives it.
     pub fn next_batches(&mut self) -> impl Iterator<Item = Event<LineBatch>> + Send {
         batches(self)
+    }
+
+    /// The same as [`Self::next_bytes`] for a whole source, with a fault for each segment whose
+    /// skip index does not agree with its text.
+    pub fn next_bytes_checking_index(&mut self) -> impl Iterator<Item = Event> + Send {
+        self.begin_next();
+        let mut check = IndexCheck::default();
+        std::iter::from_fn(move || self.next_output()).flat_map(move |output| {
+            check.take(&output).map(Event::Fault).into_iter().chain(output.into_event())
+        })
     }
 
     fn begin_next(&mut self) -> Option<LineAssembler> {

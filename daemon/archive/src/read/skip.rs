@@ -14,8 +14,8 @@ pub trait SkipIndex: Send + Sync {
 
 /// A run, or the end of one, that need not be decoded.
 ///
-/// No line that lies wholly in the skipped text may meet the condition, and that text must end at
-/// a line's end. It may begin inside a line, even one from an earlier run or segment: if the reader
+/// No line that lies wholly in the skipped text may meet the condition.
+/// That text may begin inside a line, even one from an earlier run or segment: if the reader
 /// has given the start of that line, it decodes the rest of it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Skip {
@@ -27,6 +27,9 @@ pub struct Skip {
     pub from: u64,
     /// How many newlines the skipped text holds. Only line numbers need it.
     pub lines: u64,
+    /// Whether the skipped text ends with a newline. If not, it must hold one, and the reader comes
+    /// back for its last line if that goes on.
+    pub ends_line: bool,
 }
 
 impl Skip {

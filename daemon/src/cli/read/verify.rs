@@ -37,7 +37,7 @@ impl Verify {
         let mut queue = reader.without_line_times().queue(&sources);
         for source in &sources {
             let earlier_faults = faults.count;
-            let texts = queue.next_bytes().filter_map(|event| faults.sift(event));
+            let texts = queue.next_bytes_checking_index().filter_map(|event| faults.sift(event));
             let len = rounded_size(texts.map(|text| text.bytes.len() as u64).sum());
             if self.verbose && faults.count == earlier_faults {
                 let name = String::from_utf8_lossy(&label(source)).into_owned();

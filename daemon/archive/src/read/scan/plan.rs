@@ -28,7 +28,10 @@ impl Plan {
             count(&counters.segments_out_of_range, 1);
             return Ok(Some(Self { segment, first_offset, skips: None }));
         }
-        let skips = filter.skip_index.as_ref().map_or(Vec::new(), |index| index.skips(&segment));
+        let mut skips =
+            filter.skip_index.as_ref().map_or(Vec::new(), |index| index.skips(&segment));
+        // Whether a line is in the time range depends on its first part too.
+        skips.retain(|skip| skip.ends_line || filter.arrivals.is_none());
         let skipped = skips.iter().map(|skip| skip.offsets.end.saturating_sub(skip.from));
         let skipped = skipped.fold(0, u64::saturating_add);
         if skipped > 0 && seal.is_some_and(|seal| seal.offsets.end - seal.offsets.start == skipped)

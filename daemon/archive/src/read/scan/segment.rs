@@ -120,7 +120,11 @@ impl SegmentScan {
         let (Range { end, .. }, counters) = (skip.offsets.clone(), &self.filter.counters);
         count(&counters.text_skipped, end.saturating_sub(skip.from));
         count(if is_reached { &counters.runs_stopped_early } else { &counters.runs_skipped }, 1);
-        self.ready.push_back(Step::Ready(Output::Skipped(skip.from..end, skip.lines)));
+        self.ready.push_back(Step::Ready(Output::Skipped(
+            skip.from..end,
+            skip.lines,
+            skip.ends_line,
+        )));
         (self.records, self.offset) = (Records::at(&self.segment, skip.bytes.end, end), Some(end));
         // What follows the last run need not be fetched.
         self.is_done = !self.segment.is_live()

@@ -23,8 +23,8 @@ pub(crate) enum Output {
     Event(Event),
     /// A segment begins, though perhaps none of it is wanted.
     Segment(Arc<Segment>),
-    /// Text that the skip index has ruled out, and how many newlines it holds.
-    Skipped(Range<u64>, u64),
+    /// Text that the skip index has ruled out, how many newlines it holds, and whether it ends in one.
+    Skipped(Range<u64>, u64, bool),
     /// A source ends.
     End,
 }

@@ -199,6 +199,10 @@ impl Source {
             Location::Stored(stream) => {
                 let segment =
                     Segment::new("".into(), &stream.path, stream.storage.open(&stream.path)?);
+                // Its name is trusted, since a look at its content may cost a request.
+                if stream.path.extension().is_some_and(|suffix| suffix == "bwl") {
+                    return Ok(Opened::Seekable(stream.clone()));
+                }
                 (Box::new(segment.reader(0)), Some((stream, segment)))
             }
             Location::Special(path) => (Box::new(File::open(path)?), None),

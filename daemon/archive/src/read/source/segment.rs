@@ -7,6 +7,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::storage::{StoredFile, StoredReader};
 use crate::format::{Ending, MAGIC, RunHeader, SEAL_LEN, Seal};
+use crate::index::FOOTER_LEN;
+use crate::parity::{LEAST_PARITY_LEN, PART_LEN};
 use crate::store::FileKind;
 
 /// More than a run's header takes with any spec that is seen in practice.
@@ -17,13 +19,15 @@ const LONGEST_HEADER: u64 = 65 << 10;
 const SEARCH_STEP: u64 = 256 << 10;
 
 /// An open archive: a segment of a stream, or a file that stands alone.
+#[derive(Clone)]
 pub struct Segment {
     /// What orders it in its stream. Rotation and sealing do not change it.
     pub(crate) name: Arc<str>,
     pub(crate) path: Arc<Path>,
     pub(crate) file: Arc<dyn StoredFile>,
     pub(crate) ending: Ending,
-    seal: OnceLock<Option<Seal>>,
+    /// Its last bytes, after their position, once they have been read.
+    tail: OnceLock<Option<(u64, Vec<u8>)>>,
 }
 
 /// A run and whatever follows it, up to the next run's header.
@@ -43,7 +47,7 @@ pub fn ending_of(path: &Path) -> Ending {
 
 impl Segment {
     pub(crate) fn new(name: Arc<str>, path: &Path, file: Arc<dyn StoredFile>) -> Self {
-        Self { name, path: path.into(), file, ending: ending_of(path), seal: OnceLock::new() }
+        Self { name, path: path.into(), file, ending: ending_of(path), tail: OnceLock::new() }
     }
 
     /// The path that it had when it was opened.
@@ -63,6 +67,12 @@ impl Segment {
 
     /// Reads these bytes of it, or those of them that it has.
     pub fn read(&self, bytes: Range<u64>) -> io::Result<Vec<u8>> {
+        if let Some(Some((start, tail))) = self.tail.get().filter(|_| !self.is_live())
+            && let Some(from) = bytes.start.checked_sub(*start)
+            && let Some(part) = tail.get(from as usize..bytes.end.saturating_sub(*start) as usize)
+        {
+            return Ok(part.to_vec());
+        }
         let len = bytes.end.min(self.size()?).saturating_sub(bytes.start);
         let mut content = Vec::with_capacity(len as usize);
         self.file.will_read(bytes.start..bytes.start + len);
@@ -72,12 +82,26 @@ impl Segment {
 
     /// Its seal, if it ends in one that covers the whole file.
     pub fn seal(&self) -> Option<Seal> {
-        let read = || {
-            let position = self.size().ok()?.checked_sub(SEAL_LEN as u64)?;
-            let bytes = self.read(position..position + SEAL_LEN as u64).ok()?;
-            Seal::at_end_of(&bytes).filter(|seal| seal.archive_len == position)
+        let seal_in = |(start, tail): &(u64, Vec<u8>)| {
+            Seal::at_end_of(tail)
+                .filter(|seal| seal.archive_len == start + (tail.len() - SEAL_LEN) as u64)
         };
-        if self.is_live() { read() } else { self.seal.get_or_init(read).clone() }
+        match self.is_live() {
+            true => seal_in(&self.read_tail()?),
+            false => seal_in(self.tail.get_or_init(|| self.read_tail()).as_ref()?),
+        }
+    }
+
+    /// The last bytes of a segment that is not live: its seal, and the record that leads to its index.
+    pub(crate) fn tail(&self) -> Option<&[u8]> {
+        self.tail.get_or_init(|| self.read_tail()).as_ref().map(|(_, tail)| &tail[..])
+    }
+
+    fn read_tail(&self) -> Option<(u64, Vec<u8>)> {
+        let size = self.size().ok()?;
+        let len = SEAL_LEN + if size < LEAST_PARITY_LEN { FOOTER_LEN } else { PART_LEN };
+        let start = size.saturating_sub(len as u64);
+        Some((start, self.read(start..size).ok()?))
     }
 
     pub(crate) fn reader(&self, position: u64) -> StoredReader {
@@ -98,8 +122,8 @@ impl Segment {
 
     /// Its runs, the last first. They are found by their magic, which no payload holds. An
     /// unreadable stretch becomes part of an earlier extent, whose scan will report it.
-    pub(crate) fn runs_backward(self: &Arc<Self>) -> impl Iterator<Item = RunExtent> + use<> {
-        let (segment, mut found) = (Arc::clone(self), Vec::new());
+    pub(crate) fn runs_backward(&self) -> impl Iterator<Item = RunExtent> + use<> {
+        let (segment, mut found) = (self.clone(), Vec::new());
         let (mut searched_from, mut end) = (self.size().unwrap_or(0), u64::MAX);
         std::iter::from_fn(move || {
             while found.is_empty() && searched_from > 0 {

@@ -188,7 +188,7 @@ impl Sealing<'_> {
                 outcome.would_have_grown = self.spec.is_some();
             }
             let changes_index = if self.index {
-                contents.runs_len >= SMALLEST_INDEXED
+                bitwell_index::budget_base(contents.runs_len, contents.text_len) >= SMALLEST_INDEXED
             } else {
                 !contents.index_ends.is_empty()
             };

@@ -110,6 +110,12 @@ pub struct Grep {
     text: bool,
     #[arg(long, hide = true, value_parser = ["text"])]
     binary_files: Option<String>,
+    /// Say on standard error how much the skip index ruled out, or why it could not
+    #[arg(long)]
+    pub stats: bool,
+    /// Decode everything, even what the skip index rules out
+    #[arg(long)]
+    pub no_index: bool,
     #[command(flatten)]
     pub time_range: TimeRange,
     #[command(flatten)]

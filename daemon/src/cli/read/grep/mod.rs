@@ -1,12 +1,14 @@
 //! `bitwell grep`. Other threads decode runs while this one searches whole blocks of lines.
 
 mod flags;
+mod index;
 mod inputs;
 mod matcher;
 mod pattern;
 mod posix;
 mod printer;
 mod search;
+mod source_search;
 
 use std::cell::{Cell, RefCell};
 use std::io;
@@ -20,9 +22,11 @@ use crate::cli::faults::Faults;
 use crate::cli::places::Places;
 pub use flags::Grep;
 use flags::Report;
+use index::IndexUse;
 use matcher::Matcher;
 use printer::Printer;
 use search::Search;
+use source_search::SourceSearch;
 
 /// The exit status after an error, as with grep.
 pub const ERROR_STATUS: u8 = 2;
@@ -43,11 +47,16 @@ impl Grep {
         let mut faults = Faults { hides_unreadable: self.no_messages, ..Faults::default() };
         let (sources, shows_names) = self.sources(places, &mut faults)?;
         let mut printer = Printer::new(&self, &matcher, &sources, shows_names)?;
+        let index = IndexUse::new(&self, &matcher);
+        let readers = [&index.apply(reader.clone()), &reader];
         let has_matched = match self.format.merge && self.report() == Report::Lines {
-            true => self.search_together(&reader, &sources, &matcher, &mut printer, &mut faults)?,
-            false => self.search_in_turn(&reader, &sources, &matcher, &mut printer, &mut faults)?,
+            true => self.search_together(readers, &sources, &matcher, &mut printer, &mut faults)?,
+            false => self.search_in_turn(readers, &sources, &matcher, &mut printer, &mut faults)?,
         };
         printer.flush()?;
+        if self.stats {
+            index.report(reader.statistics());
+        }
         let has_failed = faults.count > 0 && !(self.quiet && has_matched);
         Ok(if has_failed { ERROR_STATUS } else { u8::from(!has_matched) }.into())
     }
@@ -55,7 +64,7 @@ impl Grep {
     /// Returns whether any line is selected.
     fn search_in_turn(
         &self,
-        reader: &Reader,
+        [reader, unindexed]: [&Reader; 2],
         sources: &[Source],
         matcher: &Matcher,
         printer: &mut Printer,
@@ -63,19 +72,18 @@ impl Grep {
     ) -> io::Result<bool> {
         let (mut queue, mut has_matched) = (reader.queue(sources), false);
         for (index, source) in sources.iter().enumerate() {
-            let (mut search, mut events) =
-                (Search::new(self, matcher, index), queue.next_batches().peekable());
+            let mut events = queue.next_batches().peekable();
             let is_unreadable =
                 matches!(events.peek(), Some(Event::Fault(Fault { cause: Cause::Io(_), .. })));
-            while !search.is_done()
-                && let Some(event) = events.next()
-            {
-                faults.sift(event).inspect(|batch| search.take(batch));
-                search.found.drain(..).try_for_each(|line| printer.line(&line))?;
+            let mut searching =
+                SourceSearch::new(Search::new(self, matcher, index), events, (source, unindexed));
+            while searching.step(faults) {
+                searching.search.found.drain(..).try_for_each(|line| printer.line(&line))?;
                 if source.is_pipe() {
                     printer.flush()?;
                 }
             }
+            let search = &searching.search;
             has_matched |= search.count > 0;
             match self.report() {
                 Report::Nothing if has_matched => break,
@@ -94,7 +102,7 @@ impl Grep {
     /// The same with the lines of all sources in the order of their times.
     fn search_together(
         &self,
-        reader: &Reader,
+        [reader, unindexed]: [&Reader; 2],
         sources: &[Source],
         matcher: &Matcher,
         printer: &mut Printer,
@@ -103,15 +111,15 @@ impl Grep {
         let (reader, faults) = (reader.clone().threads(1), &RefCell::new(faults));
         let has_matched = &Cell::new(false);
         let searches = sources.iter().enumerate().map(|(index, source)| {
-            let (mut search, mut events) =
-                (Search::new(self, matcher, index), reader.batches(source));
+            let search = Search::new(self, matcher, index);
+            let mut searching =
+                SourceSearch::new(search, reader.batches(source), (source, unindexed));
             std::iter::from_fn(move || {
-                while search.found.is_empty() && !search.is_done() {
-                    let event = events.next()?;
-                    faults.borrow_mut().sift(event).inspect(|batch| search.take(batch));
+                while searching.search.found.is_empty() && searching.step(&mut faults.borrow_mut())
+                {
                 }
-                has_matched.set(has_matched.get() || search.count > 0);
-                search.found.pop_front()
+                has_matched.set(has_matched.get() || searching.search.count > 0);
+                searching.search.found.pop_front()
             })
         });
         merge(searches, |line| printer.line(&line))?;

@@ -16,6 +16,10 @@ pub struct Search<'a> {
     pub found: VecDeque<Excerpt>,
     /// How many lines are selected.
     pub count: u64,
+    /// Whether some context lies in lines that the index ruled out, so that `found` is incomplete.
+    pub lacks_context: bool,
+    /// Whether no line has been selected since such lines.
+    follows_skip: bool,
     flags: &'a Grep,
     matcher: &'a Matcher,
     source: usize,
@@ -35,6 +39,8 @@ impl<'a> Search<'a> {
         Self {
             found: VecDeque::new(),
             count: 0,
+            lacks_context: false,
+            follows_skip: false,
             flags,
             matcher,
             source,
@@ -46,6 +52,11 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The same search, back at the start of its source.
+    pub fn restarted(&self) -> Self {
+        Self::new(self.flags, self.matcher, self.source)
+    }
+
     /// Whether no further line can change the output.
     pub fn is_done(&self) -> bool {
         self.count >= self.flags.limit() && self.trailing == 0
@@ -53,6 +64,8 @@ impl<'a> Search<'a> {
 
     pub fn take(&mut self, batch: &LineBatch) {
         if batch.skipped_lines > 0 {
+            self.lacks_context |= self.trailing > 0;
+            self.follows_skip = true;
             self.number = self.number.map(|number| number + batch.skipped_lines);
             (self.recent_len, self.trailing, self.has_left_out) = (0, 0, true);
             self.recent.clear();
@@ -80,6 +93,9 @@ impl<'a> Search<'a> {
             if self.flags.report() == Report::Lines {
                 let line = self.excerpt(batch, line, false);
                 let before = std::mem::take(&mut self.recent);
+                let wanted = self.flags.context_lines().map_or(0, |[before, _]| before);
+                self.lacks_context |=
+                    std::mem::take(&mut self.follows_skip) && before.len() < wanted;
                 before.into_iter().chain([line]).for_each(|line| self.give(line));
                 (self.recent_len, self.trailing) =
                     (0, self.flags.context_lines().map_or(0, |[_, after]| after));
