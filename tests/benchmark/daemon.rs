@@ -72,7 +72,7 @@ fn bulk(bench: &Bench, report: &mut Report) -> Result<()> {
             ),
             Figure::time(cost.wall),
             ("zstd -3 to a synced file", Figure::time(peer.wall)),
-            codec.starts_with("zstd").then_some(Goal::AtMost(1.25)),
+            codec.starts_with("zstd").then_some(Goal::AtMost(1.07)),
         );
     }
     Ok(())
@@ -161,7 +161,7 @@ fn long_stream(bench: &Bench, report: &mut Report) -> Result<()> {
     let what = format_args!("the daemon's peak memory for a stream of {long}");
     report.comparison(what, long_memory, (&short, short_memory), Some(Goal::AtMost(1.1)));
     let what = format_args!("`cat --since` on the last moments of {long}");
-    report.comparison(what, long_time, (&short, short_time), Some(Goal::AtMost(1.25)));
+    report.comparison(what, long_time, (&short, short_time), Some(Goal::AtMost(1.07)));
     Ok(())
 }
 

@@ -38,7 +38,7 @@ pub const SECTION: Section = Section {
 const LIMIT: &str = "memory_limit = '256MiB'";
 const LIMIT_IN_MIB: f64 = 256.0;
 const FRAME: usize = 256 << 10;
-const FLOOD_TEXT: usize = 20_000_000;
+pub const FLOOD_TEXT: usize = 20_000_000;
 
 /// Each stream has two writers, and all streams get their text bit by bit, so all are live at once.
 fn crowd(bench: &Bench, report: &mut Report, config: &str, most_mib: f64) -> Result<()> {
@@ -70,7 +70,7 @@ fn crowd(bench: &Bench, report: &mut Report, config: &str, most_mib: f64) -> Res
 }
 
 /// Sends `text` over and over on each connection, reading nothing, for as long as `work` takes.
-fn while_flooding<T>(connections: &[Connection], text: &[u8], work: impl FnOnce() -> T) -> T {
+pub fn while_flooding<T>(connections: &[Connection], text: &[u8], work: impl FnOnce() -> T) -> T {
     std::thread::scope(|scope| {
         for (index, connection) in connections.iter().enumerate() {
             let mut frames = text.chunks(FRAME).cycle().skip(index);
@@ -82,7 +82,7 @@ fn while_flooding<T>(connections: &[Connection], text: &[u8], work: impl FnOnce(
     })
 }
 
-fn stream_request(index: usize, codec: &str) -> (u8, Fields) {
+pub fn stream_request(index: usize, codec: &str) -> (u8, Fields) {
     (
         kind::WRITE,
         Fields::default().with("stream", format_args!("flood-{index}")).with("codec", codec),

@@ -5,6 +5,7 @@ mod codecs;
 mod compressor;
 mod corpus;
 mod daemon;
+mod fairness;
 mod figure;
 mod flush;
 mod gauges;
@@ -30,12 +31,13 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 6] = [
+const SECTIONS: [Section; 7] = [
     codecs::SECTION,
     flush::SECTION,
     index::SECTION,
     daemon::SECTION,
     load::SECTION,
+    fairness::SECTION,
     worker::SECTION,
 ];
 

@@ -6,12 +6,12 @@ use bitwell_testkit::inputs;
 use bitwell_tests::{Daemon, Outcome, Sandbox, eventually};
 use rustix::process::{Resource, Rlimit, prlimit};
 
-fn limit_files(daemon: &Daemon, size: Option<u64>) {
+pub fn limit_files(daemon: &Daemon, size: Option<u64>) {
     prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current: size, maximum: None }).unwrap();
 }
 
 /// Numbered lines that hardly compress.
-fn lines(numbers: std::ops::Range<u64>) -> String {
+pub fn lines(numbers: std::ops::Range<u64>) -> String {
     let noise =
         |seed| inputs::noise(seed, 50).iter().map(|byte| format!("{byte:02x}")).collect::<String>();
     numbers.map(|number| format!("{number} {}\n", noise(number))).collect()

@@ -16,7 +16,8 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 use super::daemon::Daemon;
-use super::{DaemonStats, StreamStats, blocking};
+use super::stats::{DaemonStats, StreamStats};
+use super::task::blocking;
 
 const MAX_SCRAPES: usize = 16;
 const MAX_REQUEST: u64 = 16 << 10;
@@ -26,7 +27,7 @@ const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset
 /// A metric's name, help, type and value.
 type Metric<T> = (&'static str, &'static str, MetricType, fn(&T) -> u64);
 
-const OF_DAEMON: [Metric<DaemonStats>; 5] = [
+const OF_DAEMON: [Metric<DaemonStats>; 8] = [
     ("connections", "Open connections.", Gauge, |all| all.connections),
     ("streams", "Streams.", Gauge, |all| all.streams.len() as u64),
     ("refusals", "Connections, requests and messages turned away.", Counter, |all| all.refusals),
@@ -34,9 +35,14 @@ const OF_DAEMON: [Metric<DaemonStats>; 5] = [
         all.memory_reserved
     }),
     ("memory_limit_bytes", "The memory limit.", Gauge, |all| all.memory_limit),
+    ("disk_bytes", "The size of all streams.", Gauge, |all| all.disk_bytes),
+    ("max_disk_bytes", "The limit on that, or 0.", Gauge, |all| all.max_disk.unwrap_or(0)),
+    ("dropped_log_lines", "Lines of the daemon's own log that were dropped.", Counter, |all| {
+        all.dropped_log_lines
+    }),
 ];
 
-const OF_STREAM: [Metric<StreamStats>; 10] = [
+const OF_STREAM: [Metric<StreamStats>; 13] = [
     ("stream_in_bytes", "Text stored.", Counter, |it| it.bytes_in),
     ("stream_out_bytes", "Bytes written to live segments.", Counter, |it| it.bytes_out),
     ("stream_writers", "Connections that write.", Gauge, |it| it.writers),
@@ -47,6 +53,13 @@ const OF_STREAM: [Metric<StreamStats>; 10] = [
     ("stream_truncated_datagrams", "Datagrams cut short.", Counter, |it| it.truncated_datagrams),
     ("stream_errors", "Failures of writing, codecs, sealing and on_seal.", Counter, |it| it.errors),
     ("stream_codec_failures", "Failures of codecs.", Counter, |it| it.codec_failures),
+    ("stream_disk_bytes", "The size of its segments.", Gauge, |it| it.disk_bytes),
+    ("stream_unshipped_segments", "Sealed segments that await shipping.", Gauge, |it| {
+        it.unshipped_segments
+    }),
+    ("stream_unshipped_age_seconds", "How long the oldest of those has waited.", Gauge, |it| {
+        it.unshipped_age_seconds
+    }),
 ];
 
 fn put(kind: MetricType, value: u64, encoder: MetricEncoder) -> std::fmt::Result {
@@ -70,6 +83,13 @@ impl Collector for DaemonStats {
                     family.encode_family(&[("stream", stream.stream.as_str())])?,
                 )?;
             }
+        }
+        let help = "1 for the state that it is in, and what it waits for.";
+        let mut family = encoder.encode_descriptor("stream_state", help, None, Gauge)?;
+        for StreamStats { stream, state, waiting_for, .. } in &self.streams {
+            let waiting_for = waiting_for.as_deref().unwrap_or_default();
+            let labels = [("stream", &**stream), ("state", state), ("waiting_for", waiting_for)];
+            put(Gauge, 1, family.encode_family(&labels)?)?;
         }
         Ok(())
     }
@@ -118,7 +138,9 @@ async fn answer(mut socket: TcpStream, daemon: Arc<Daemon>) -> io::Result<()> {
     let request = lines.next_line().await?.unwrap_or_default();
     while lines.next_line().await?.is_some_and(|header| !header.is_empty()) {}
     let (status, body) = match request.split([' ', '?']).take(2).collect::<Vec<_>>()[..] {
-        ["GET", "/metrics" | "/"] => ("200 OK", blocking(move || render(daemon.stats())).await),
+        ["GET" | "HEAD", "/metrics" | "/"] => {
+            ("200 OK", blocking(move || render(daemon.stats())).await)
+        }
         _ => ("404 Not Found", "try GET /metrics\n".to_owned()),
     };
     let head = format!(
@@ -126,7 +148,7 @@ async fn answer(mut socket: TcpStream, daemon: Arc<Daemon>) -> io::Result<()> {
         body.len()
     );
     socket.write_all(head.as_bytes()).await?;
-    socket.write_all(body.as_bytes()).await
+    socket.write_all(if request.starts_with("HEAD ") { b"" } else { body.as_bytes() }).await
 }
 
 fn render(stats: DaemonStats) -> String {

@@ -14,6 +14,12 @@ pub struct DaemonStats {
     pub connections: u64,
     /// Connections, requests and listeners' messages that it turned away.
     pub refusals: u64,
+    /// Lines of its own log that it dropped, because standard error did not take them.
+    pub dropped_log_lines: u64,
+    /// The size of all streams' segments.
+    pub disk_bytes: u64,
+    /// Its `max_disk`.
+    pub max_disk: Option<u64>,
     /// Bytes set aside for codecs and queues.
     pub memory_reserved: u64,
     /// Its `memory_limit`.
@@ -42,6 +48,16 @@ pub struct StreamStats {
     pub backlog: u64,
     /// Whether its last write failed, so that it is pushing back or dropping.
     pub stalled: bool,
+    /// `opening`, `idle`, `buffering`, `queued`, `committing`, `blocked`, `dropping` or `closed`.
+    pub state: String,
+    /// What it waits for: `memory`, `worker`, `disk_space`, `max_disk` or `disk`.
+    pub waiting_for: Option<String>,
+    /// The size of its segments.
+    pub disk_bytes: u64,
+    /// Sealed segments that await `on_seal` or their upload.
+    pub unshipped_segments: u64,
+    /// How long the oldest of those has waited.
+    pub unshipped_age_seconds: u64,
     /// Lines dropped on a full disk.
     pub dropped_lines: u64,
     /// Their bytes.

@@ -27,7 +27,7 @@ pub(super) struct Gaps {
 }
 
 /// The gap that a file's name notes: `TIME-LINES-BYTES.dropped`.
-fn counted_in(name: &str) -> Option<Gap> {
+pub(crate) fn unrecorded_gap(name: &str) -> Option<Gap> {
     let numbers: Option<Vec<u64>> =
         name.strip_suffix(COUNT_SUFFIX)?.split('-').map(|number| number.parse().ok()).collect();
     let [time, lines, bytes] = numbers?.try_into().ok()?;
@@ -40,7 +40,7 @@ fn cut_line_in(name: &str) -> Option<u64> {
 }
 
 pub(super) fn is_marker(name: &str) -> bool {
-    counted_in(name).is_some() || cut_line_in(name).is_some()
+    unrecorded_gap(name).is_some() || cut_line_in(name).is_some()
 }
 
 /// One gap that counts both, from the time of the first.
@@ -52,19 +52,12 @@ pub(super) fn sum(first: Gap, second: Gap) -> Gap {
     }
 }
 
-impl Folder {
-    /// The lines that were dropped on a full disk, if no segment records them yet.
-    pub fn unrecorded_gap(&self) -> io::Result<Option<Gap>> {
-        Ok(Gaps::recover(self)?.pending.pop())
-    }
-}
-
 impl Gaps {
     /// Takes up the markers that an earlier process left.
     pub fn recover(folder: &Folder) -> io::Result<Self> {
         let mut gaps = Self::default();
         for name in folder.names()? {
-            if let Some(gap) = counted_in(&name) {
+            if let Some(gap) = unrecorded_gap(&name) {
                 (gaps.pending, gaps.count_marker) = (vec![gap], Some(name));
             } else if let Some(offset) = cut_line_in(&name) {
                 (gaps.cut_line, gaps.cut_line_marker) = (Some(offset), Some(name));

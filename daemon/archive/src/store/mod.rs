@@ -20,6 +20,7 @@ mod writer_table;
 
 pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk, create_folders};
 pub use folder::{Folder, OpenSegment, streams_in};
+pub(crate) use gaps::unrecorded_gap;
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use piece::{Origin, Piece};
 pub use sealing::{ResealOutcome, Sealing, SealingOutcome};

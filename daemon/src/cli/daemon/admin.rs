@@ -15,11 +15,11 @@ use crate::cli::read::source::find_streams;
 use bitwell_archive::store::{DataDirLock, directory_id};
 
 /// How long the daemon may take to accept a request.
-const PATIENCE: Duration = Duration::from_secs(30);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Makes a request of the daemon.
 pub fn request(places: &Places, kind: u8, fields: &Fields) -> Result<Connection> {
-    Ok(Connection::open(&places.sockets()?, kind, fields, PATIENCE)?.0)
+    Ok(Connection::open(&places.sockets()?, kind, fields, REQUEST_TIMEOUT)?.0)
 }
 
 /// Copies the answer to `output`, and prints the notices that come with it.
@@ -34,7 +34,7 @@ pub fn receive_answer(connection: &Connection, mut output: impl Write) -> Result
     }
 }
 
-fn order(places: &Places, kind: u8, fields: &Fields) -> Result<ExitCode> {
+fn ask(places: &Places, kind: u8, fields: &Fields) -> Result<ExitCode> {
     let connection = request(places, kind, fields)?;
     receive_answer(&connection, crate::cli::output::stdout()?)?;
     Ok(ExitCode::SUCCESS)
@@ -50,7 +50,7 @@ pub struct Reload {}
 
 impl Reload {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        order(places, kind::RELOAD, &Fields::default())
+        ask(places, kind::RELOAD, &Fields::default())
     }
 }
 
@@ -64,7 +64,7 @@ pub struct Rotate {
 
 impl Rotate {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        order(places, kind::ROTATE, &Fields::default().with_optional("stream", self.stream))
+        ask(places, kind::ROTATE, &Fields::default().with_optional("stream", self.stream))
     }
 }
 
@@ -95,7 +95,7 @@ impl Rm {
 
 /// Deletes the streams that `cat` would read, unless only a socket says whose are meant.
 fn remove(pattern: &str, places: &Places) -> Result<()> {
-    let ask_daemon = |fields: Fields| order(places, kind::REMOVE, &fields).map(drop);
+    let ask_daemon = |fields: Fields| ask(places, kind::REMOVE, &fields).map(drop);
     let by_name = Fields::default().with("stream", pattern);
     let streams = match (places.names_data_dir(), places.names_socket()) {
         (false, true) => return ask_daemon(by_name),
@@ -121,9 +121,11 @@ fn remove(pattern: &str, places: &Places) -> Result<()> {
                         .with("directory", directory_id(data_dir)?),
                 )?;
             }
-            lock => lock
-                .and_then(|_lock| folder.delete())
-                .with_context(|| format!("cannot delete `{name}`"))?,
+            lock => {
+                let deleted = lock.and_then(|_lock| folder.delete_counting(false));
+                let unshipped = deleted.with_context(|| format!("cannot delete `{name}`"))?;
+                unshipped.warning(&name).into_iter().for_each(warn);
+            }
         }
     }
     Ok(())

@@ -24,13 +24,7 @@ pub struct Serve {
 
 impl Serve {
     pub fn run(self, places: &Places) -> anyhow::Result<ExitCode> {
-        let logger = tracing_subscriber::fmt().with_max_level(self.log_level).with_target(false);
-        let logger = logger.with_writer(std::io::stderr).log_internal_errors(false);
-        // The journal adds times of its own.
-        match std::env::var_os("JOURNAL_STREAM") {
-            Some(_) => logger.without_time().init(),
-            None => logger.init(),
-        }
+        let _log = server::start_logging(self.log_level);
         let source = places.config_source(None);
         let rules = source.load()?;
         let (socket, data_dir) = places.of_daemon(&rules.config)?;

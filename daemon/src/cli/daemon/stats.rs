@@ -29,7 +29,17 @@ impl Stats {
         }
         let stats: DaemonStats = serde_json::from_slice(&json)?;
         let headings = [
-            "STREAM", ">IN", ">OUT", ">RATIO", ">WRITERS", ">BACKLOG", ">DROPPED", ">ERRORS",
+            "STREAM",
+            "STATE",
+            ">IN",
+            ">OUT",
+            ">RATIO",
+            ">WRITERS",
+            ">BACKLOG",
+            ">DISK",
+            ">UNSHIPPED",
+            ">DROPPED",
+            ">ERRORS",
             "CODEC",
         ];
         print_table(headings, stats.streams.iter().map(cells))?;
@@ -38,18 +48,32 @@ impl Stats {
                 .iter()
                 .try_for_each(|error| print(format_args!("{stream}: last error: {error}")))?;
         }
+        if stats.dropped_log_lines > 0 {
+            print(format_args!(
+                "the daemon has dropped {} lines of its own log",
+                stats.dropped_log_lines
+            ))?;
+        }
         Ok(ExitCode::SUCCESS)
     }
 }
 
-fn cells(stats: &StreamStats) -> [String; 9] {
+fn cells(stats: &StreamStats) -> [String; 12] {
+    let waiting_for = stats.waiting_for.as_ref().map(|it| format!(" ({it})")).unwrap_or_default();
+    let unshipped = match stats.unshipped_segments {
+        0 => "0".to_owned(),
+        count => format!("{count} ({}s)", stats.unshipped_age_seconds),
+    };
     [
         stats.stream.clone(),
+        format!("{}{waiting_for}", stats.state),
         rounded_size(stats.bytes_in),
         rounded_size(stats.bytes_out),
         ratio_cell(stats.ratio),
         stats.writers.to_string(),
         rounded_size(stats.backlog),
+        rounded_size(stats.disk_bytes),
+        unshipped,
         stats.dropped_lines.to_string(),
         stats.errors.to_string(),
         stats.codec.clone(),

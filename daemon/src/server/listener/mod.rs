@@ -1,10 +1,9 @@
 //! Sockets for programs that know nothing of Bitwell. Each message becomes a line.
 
+mod batcher;
 mod connection;
 mod datagram;
-mod dispatch;
 mod framing;
-mod route;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -16,19 +15,17 @@ use rustix::net::SocketType;
 use tokio::sync::watch;
 use tokio_util::sync::DropGuard;
 
+pub use super::rules::Route;
 pub use framing::{Fragment, Splitter};
-pub use route::Route;
 
-use super::Rules;
-use super::admission::Door;
 use super::daemon::Daemon;
-use super::endpoint::SocketFile;
-use super::rules::ListenerRule;
-use super::systemd::Inherited;
+use super::rules::{ListenerRule, Rules};
+use super::socket::{Acceptor, Binder, SocketFile};
+use super::systemd::ActivatedSockets;
 
 /// The listeners that are open.
 pub(super) struct Listeners {
-    inherited: Inherited,
+    activated: ActivatedSockets,
     open: BTreeMap<PathBuf, Open>,
 }
 
@@ -44,12 +41,12 @@ fn socket_type(kind: ListenerKind) -> SocketType {
 }
 
 impl Listeners {
-    pub fn new(inherited: Inherited) -> Self {
-        Self { inherited, open: BTreeMap::new() }
+    pub fn new(activated: ActivatedSockets) -> Self {
+        Self { activated, open: BTreeMap::new() }
     }
 
-    /// Opens, changes and closes listeners. A socket that stays is never bound anew, since its
-    /// senders would not notice.
+    /// Opens, changes and closes listeners. A socket whose file is still there is never bound
+    /// anew, since its senders would not notice.
     pub fn apply(&mut self, rules: &Rules, daemon: &Arc<Daemon>) -> Result<(), ConfigError> {
         for rule in &rules.listeners {
             let failure = |error| {
@@ -70,29 +67,35 @@ impl Listeners {
 
     fn ensure(&mut self, rule: &ListenerRule, daemon: &Arc<Daemon>) -> io::Result<()> {
         let (path, kind) = (&rule.path.value, socket_type(rule.kind));
-        if let Some(open) =
-            self.open.get(path).filter(|open| socket_type(open.rule.borrow().kind) == kind)
+        let is_in_place = |open: &&Open| open.file.as_ref().is_none_or(SocketFile::is_in_place);
+        if let Some(open) = self
+            .open
+            .get(path)
+            .filter(is_in_place)
+            .filter(|open| socket_type(open.rule.borrow().kind) == kind)
         {
             return open.file.iter().try_for_each(|file| file.set_ownership(rule.ownership));
         }
         self.open.remove(path);
-        let (file, socket) = match self.inherited.at(path, kind)? {
+        let (file, socket) = match self.activated.at(path, kind)? {
             Some(socket) => (None, socket),
             None => SocketFile::bind(path, kind, rule.ownership)
                 .map(|(file, socket)| (Some(file), socket))?,
         };
+        let binder = if file.is_some() { Binder::Daemon } else { Binder::Systemd };
         let (sender, changes) = watch::channel(rule.clone());
-        let closing = daemon.stopping.child_token();
+        let closing = daemon.context.stopping.child_token();
         if kind == SocketType::DGRAM {
             daemon.connections.spawn(datagram::serve(
                 socket,
+                binder,
                 changes,
                 Arc::clone(daemon),
                 closing.clone(),
             )?);
         } else {
-            let serve = move |guest| connection::serve(guest, changes.clone());
-            daemon.connections.spawn(Door::new(socket, false)?.run(
+            let serve = move |connection| connection::serve(connection, changes.clone());
+            daemon.connections.spawn(Acceptor::new(socket, binder, false)?.run(
                 Arc::clone(daemon),
                 closing.clone(),
                 serve,

@@ -1,21 +1,20 @@
 //! Requests that only root and the daemon's own user may make.
 
-use bitwell_client::StreamName;
 use bitwell_client::wire::{self, Fields, Refusal, kind};
 use globset::Glob;
 use tokio::sync::oneshot;
 
-use super::notice_frame;
-use crate::server::admission::Guest;
+use super::frames::notice_frame;
 use crate::server::daemon::Daemon;
-use crate::server::stream::Order;
-use crate::server::{lock, stopped};
+use crate::server::socket::Connection;
+use crate::server::stream::AdminCommand;
+use crate::server::task::stopped;
 use bitwell_archive::store::directory_id;
 
 pub(super) async fn serve(
     kind: u8,
     fields: &Fields,
-    Guest { peer, daemon, .. }: &Guest,
+    Connection { peer, daemon, .. }: &Connection,
     outbox: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
     if !peer.credentials.is_operator() {
@@ -25,7 +24,7 @@ pub(super) async fn serve(
     }
     if fields
         .get("directory")
-        .is_some_and(|meant| directory_id(&daemon.data_dir).is_ok_and(|ours| ours != meant))
+        .is_some_and(|meant| directory_id(&daemon.context.data_dir).is_ok_and(|ours| ours != meant))
     {
         return Err(Refusal::refused("that stream belongs to another daemon; give its --socket"));
     }
@@ -34,9 +33,13 @@ pub(super) async fn serve(
     let mut notify = |notice: &str| outbox.extend(notice_frame(notice));
     match (kind, fields.get("stream")) {
         (kind::RELOAD, _) => reload(daemon).await?.iter().for_each(|warning| notify(warning)),
-        (kind::ROTATE, pattern) => order(Order::Rotate, pattern, daemon, notify).await?,
+        (kind::ROTATE, pattern) => {
+            ask_streams(AdminCommand::Rotate, pattern, daemon, notify).await?
+        }
         (kind::REMOVE, None) => return Err(Refusal::refused("the request names no stream")),
-        (kind::REMOVE, pattern) => order(Order::Remove, pattern, daemon, notify).await?,
+        (kind::REMOVE, pattern) => {
+            ask_streams(AdminCommand::Remove, pattern, daemon, notify).await?
+        }
         _ => {
             let json = serde_json::to_vec_pretty(&daemon.stats()).map_err(Refusal::refused)?;
             json.chunks(wire::MAX_DATA)
@@ -54,20 +57,18 @@ async fn reload(daemon: &Daemon) -> Result<Vec<String>, Refusal> {
     outcome.map_err(|cause| Refusal::refused(format!("the old config stays: {cause}")))
 }
 
-/// Gives an order to the streams that `pattern` matches. The last refusal becomes the result.
-async fn order(
-    order: Order,
+/// Gives a command to the streams that `pattern` matches. The last refusal becomes the result.
+async fn ask_streams(
+    command: AdminCommand,
     pattern: Option<&str>,
     daemon: &Daemon,
     mut notify: impl FnMut(&str),
 ) -> Result<(), Refusal> {
     let glob = Glob::new(pattern.unwrap_or("*")).map_err(Refusal::refused)?.compile_matcher();
-    let is_meant = |name: &StreamName| glob.is_match(name.as_str());
-    let answers: Vec<_> = lock(&daemon.streams)
-        .iter()
-        .filter(|(name, _)| is_meant(name))
-        .map(|(_, handle)| handle.order(order))
-        .collect();
+    let answers = daemon
+        .streams
+        .map(|handle| glob.is_match(handle.stream.name.as_str()).then(|| handle.ask(command)));
+    let answers: Vec<_> = answers.into_iter().flatten().collect();
     if let (Some(pattern), true) = (pattern, answers.is_empty()) {
         return Err(Refusal::refused(format!("there is no stream {pattern:?}")));
     }

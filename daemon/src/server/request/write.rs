@@ -1,50 +1,62 @@
 //! A writer's connection: text comes in while acknowledgements go out.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::Ordering::Relaxed;
 
 use bitwell_client::StreamName;
 use bitwell_client::wire::{self, Fields, Garbled, Refusal, kind};
 use tokio::sync::watch;
 
-use super::answers::Answers;
-use super::{Deframer, Part, client_spec};
-use crate::server::admission::Guest;
-use crate::server::part_line::PartLine;
-use crate::server::peer::{Peer, share_thread, with_scratch};
-use crate::server::stream::{Introduction, Membership, Receipt};
-use crate::server::{reach, stopped};
+use super::ack_sender::AckSender;
+use super::deframer::{Deframer, Part};
+use super::spec::client_spec;
+use crate::server::memory::PartialLine;
+use crate::server::scheduler::Source;
+use crate::server::socket::{Connection, Peer, share_thread, with_scratch};
+use crate::server::stream::{AckState, JoinRequest, WriterSession};
+use crate::server::stream_table::Owner;
+use crate::server::task::{sleep_until, stopped};
 use bitwell_archive::format::WriterId;
 use bitwell_archive::store::Origin;
 
 /// Leaves room to add lengths to an offset without overflow.
 const MAX_OFFSET: u64 = 1 << 62;
+/// How much is read at once of text that is only counted.
+const DISCARDED_READ: usize = 64 << 10;
 
 pub(super) async fn serve(
     fields: &Fields,
-    guest: &Guest,
+    connection: &Connection,
     outbox: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
-    let (membership, receipts) = Box::pin(join(fields, guest)).await?;
-    let offset = receipts.borrow().stored;
+    let source =
+        if fields.get("writer").is_some() { Source::Resumable } else { Source::Unresumable };
+    let (session, acks) = Box::pin(join(fields, source, connection)).await?;
+    let offset = acks.borrow().stored;
     outbox.extend(Fields::default().with("offset", offset).frame(kind::READY));
-    let part = PartLine::new(&guest.daemon.memory.part_lines);
-    let can_resume = fields.get("writer").is_some();
+    let part = PartialLine::new(&connection.daemon.context.partial_lines);
     let owed = watch::Sender::new(offset);
-    let mut answers = Answers::new(receipts.clone(), owed.subscribe());
-    let mut intake = Intake { membership, offset, owed, part, deframer: Deframer::default() };
+    let mut answers = AckSender::new(acks.clone(), owed.subscribe());
+    let mut receiver = TextReceiver {
+        session,
+        offset,
+        owed,
+        part,
+        deframer: Deframer::default(),
+        source,
+        is_discarding: false,
+    };
 
     let outcome = tokio::select! {
         biased;
-        refusal = answers.send_until_refused(&guest.peer, outbox) => Err(refusal),
-        ending = intake.take_all(guest, can_resume, receipts) => ending,
+        refusal = answers.send_until_refused(&connection.peer, outbox) => Err(refusal),
+        ending = receiver.take_all(connection, acks) => ending,
     };
     // A writer without an identity has nothing to come back to.
-    intake.membership.said_goodbye |= !can_resume;
+    receiver.session.has_finished |= source == Source::Unresumable;
     if let Some(refusal) = answers.compose(outbox) {
         return Err(refusal);
     }
-    if outcome? == Ending::Goodbye {
+    if outcome? == Ending::EndFrame {
         outbox.extend(wire::frame(kind::END, &[]));
     }
     Ok(())
@@ -52,12 +64,13 @@ pub(super) async fn serve(
 
 async fn join(
     fields: &Fields,
-    Guest { peer, daemon, .. }: &Guest,
-) -> Result<(Membership, watch::Receiver<Receipt>), Refusal> {
+    source: Source,
+    Connection { peer, daemon, .. }: &Connection,
+) -> Result<(WriterSession, watch::Receiver<AckState>), Refusal> {
     let name =
         fields.get("stream").ok_or_else(|| Refusal::refused("the request names no stream"))?;
     let name: StreamName = name.parse().map_err(Refusal::refused)?;
-    let (rules, user) = (daemon.rules(), peer.credentials.user);
+    let (rules, user) = (daemon.context.rules(), peer.credentials.user);
     if !rules.of(&name).admits(&peer.credentials) {
         return Err(Refusal::refused(format!(
             "user {user} may not write to `{name}`; see `allow_users` and `allow_groups`"
@@ -68,56 +81,63 @@ async fn join(
         Some(fields.number("offset")?.unwrap_or(0)).filter(|&offset| offset <= MAX_OFFSET);
     let confirmed = confirmed.ok_or_else(|| Refusal::refused("the offset is out of range"))?;
     let codec = match fields.get("codec") {
-        Some(text) => Some(
-            client_spec(text, daemon.memory.shares.largest_client_codec(), rules, daemon).await?,
-        ),
+        Some(text) => {
+            Some(client_spec(text, daemon.context.shares.largest_client_codec(), daemon).await?)
+        }
         None => None,
     };
     daemon
-        .stream_within_limits(&name)?
-        .join(Introduction { writer: WriterId { user, number }, confirmed, codec })
+        .streams
+        .open_for(&name, &Owner::User(user), rules.config.max_streams_per_user)?
+        .join(JoinRequest { writer: WriterId { user, number }, confirmed, source, codec })
         .await
 }
 
 #[derive(PartialEq, Eq)]
 enum Ending {
-    Goodbye,
+    EndFrame,
     EndOfInput,
 }
 
-/// The reading half; [`Answers`] is the other.
-struct Intake {
-    membership: Membership,
+/// The reading half; [`AckSender`] is the other.
+struct TextReceiver {
+    session: WriterSession,
     /// How many of the writer's bytes have gone to the stream.
     offset: u64,
     /// How many it is known to have sent.
     owed: watch::Sender<u64>,
-    part: PartLine,
+    part: PartialLine,
     deframer: Deframer,
+    source: Source,
+    /// The writer has hung up on a blocked stream, which has no room for the rest of its text.
+    is_discarding: bool,
 }
 
-impl Intake {
+impl TextReceiver {
     /// Reads to the end, however that comes, and waits until what came before it is stored.
     async fn take_all(
         &mut self,
-        guest: &Guest,
-        can_resume: bool,
-        mut receipts: watch::Receiver<Receipt>,
+        connection: &Connection,
+        mut acks: watch::Receiver<AckState>,
     ) -> Result<Ending, Refusal> {
-        let ending = self.read(&guest.peer).await;
-        // A line that our own stop has cut is better resent whole, if others could splice into it.
-        let is_cut = guest.daemon.stopping.is_cancelled()
+        let ending = self.read(&connection.peer).await;
+        // A line that our own stop has cut is resent whole, so that no other lands inside it.
+        let is_cut = connection.daemon.context.stopping.is_cancelled()
             && ending == Ok(Ending::EndOfInput)
-            && !guest.peer.has_hung_up();
-        if !(is_cut && can_resume && self.membership.handle.stream.was_shared.load(Relaxed)) {
+            && !connection.peer.has_hung_up();
+        if !(is_cut && self.source == Source::Resumable) {
             self.release_part();
         }
         // A writer that has yet to hear of its last bytes may have to come back and ask.
-        self.membership.said_goodbye =
-            ending == Ok(Ending::Goodbye) && receipts.borrow().stored >= self.offset;
-        self.membership.handle.stream.flush_wanted.notify_one();
-        let stored = receipts.wait_for(|receipt| receipt.stored >= self.offset).await.map(drop);
-        stored.map_err(|_| stopped())?;
+        self.session.has_finished =
+            ending == Ok(Ending::EndFrame) && acks.borrow().stored >= self.offset;
+        self.session.handle.stream.flush_wanted.notify_one();
+        tokio::select! {
+            biased;
+            stored = acks.wait_for(|ack| ack.stored >= self.offset) => stored.map(drop).map_err(|_| stopped())?,
+            // Its text stays queued, and nobody is left to hear when that is stored.
+            () = self.session.handle.stream.abandoned(|| connection.peer.has_hung_up()) => return Ok(Ending::EndOfInput),
+        }
         Ok(ending?)
     }
 
@@ -126,15 +146,22 @@ impl Intake {
             tokio::select! {
                 biased;
                 () = peer.readable() => {}
-                () = reach(self.part.deadline()) => {
+                () = sleep_until(self.part.deadline()) => {
                     self.release_part();
                     continue;
                 }
             }
-            if self.membership.handle.stream.backlog.room().is_none() {
+            let stream = &self.session.handle.stream;
+            if stream.room_now(self.source).is_none() {
                 self.note_owed(1);
             }
-            let room = self.membership.handle.stream.room().await;
+            let room = if self.is_discarding {
+                None
+            } else {
+                stream.room(self.source, || peer.has_hung_up()).await
+            };
+            self.is_discarding = room.is_none();
+            let room = room.unwrap_or(DISCARDED_READ);
             let (len, ending) = with_scratch(|scratch| match peer.read_now(&mut scratch[..room]) {
                 None => (0, Ok(None)),
                 Some([]) => (0, Ok(Some(Ending::EndOfInput))),
@@ -153,10 +180,10 @@ impl Intake {
         while let Some(part) = self.deframer.next(&mut bytes)? {
             match part {
                 Part::Data(text) => self.part.push(text),
-                Part::End => return Ok(Some(Ending::Goodbye)),
+                Part::End => return Ok(Some(Ending::EndFrame)),
                 Part::Flush => {
                     self.release_part();
-                    self.membership.handle.stream.flush_wanted.notify_one();
+                    self.session.handle.stream.flush_wanted.notify_one();
                 }
             }
         }
@@ -179,8 +206,14 @@ impl Intake {
     }
 
     fn send(&mut self, text: Vec<u8>) {
-        let origin = Origin { writer: self.membership.writer, offset: self.offset };
+        match (self.is_discarding, self.source) {
+            // It may yet come back and send the text again.
+            (true, Source::Resumable) => return,
+            (true, Source::Unresumable) => return self.session.handle.count_dropped(&text),
+            (false, _) => {}
+        }
+        let origin = Origin { writer: self.session.writer, offset: self.offset };
         self.offset += text.len() as u64;
-        self.membership.handle.send(text, Some(origin));
+        self.session.handle.send(text, Some(origin));
     }
 }

@@ -8,44 +8,18 @@ use bitwell_client::wire::Refusal;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::actor::Actor;
-use super::{Receipt, Stream};
-use crate::server::daemon::Daemon;
-use crate::server::memory::{Backlog, size_class};
-use crate::server::{StreamStats, lock, stopped, upkeep};
+use super::message::{AdminCommand, JoinRequest, Message};
+use super::sessions::AckState;
+use super::shared::Stream;
+use super::state::Obstacle;
+use crate::server::context::Context;
+use crate::server::memory::size_class;
+use crate::server::scheduler::{Resource, piece_cost};
+use crate::server::stats::StreamStats;
+use crate::server::task::{lock, stopped};
 use bitwell_archive::Millis;
 use bitwell_archive::format::WriterId;
 use bitwell_archive::store::{Origin, Piece};
-use bitwell_host::Spec;
-
-/// The channel needs no bound of its own: text is sent only when the backlog has room, and each
-/// of the others once per connection.
-pub(super) enum Message {
-    Text(Piece, Instant),
-    Join(Introduction, oneshot::Sender<Result<watch::Receiver<Receipt>, Refusal>>),
-    /// A connection has ended. If it said goodbye, its writer will not be back.
-    Leave {
-        writer: WriterId,
-        said_goodbye: bool,
-    },
-    /// A writer whose `Join` was refused has let go.
-    Refused,
-    Order(Order, oneshot::Sender<Result<Option<String>, Refusal>>),
-}
-
-/// What a writer says when it connects.
-pub struct Introduction {
-    pub writer: WriterId,
-    /// How many of its bytes it knows to be stored.
-    pub confirmed: u64,
-    pub codec: Option<Spec>,
-}
-
-/// What an operator can ask of a stream.
-#[derive(Clone, Copy)]
-pub enum Order {
-    Rotate,
-    Remove,
-}
 
 /// The daemon's table holds one of these per stream. Every other one counts as a writer.
 #[derive(Clone)]
@@ -55,11 +29,15 @@ pub struct StreamHandle {
 }
 
 impl StreamHandle {
-    pub fn start(name: &StreamName, daemon: &Arc<Daemon>) -> Self {
-        let stream = Arc::new(Stream::new(name, daemon));
+    /// Starts a stream's task, which calls `on_end` if the stream is deleted.
+    pub fn start(
+        name: &StreamName,
+        context: &Arc<Context>,
+        on_end: impl Fn() + Send + Sync + 'static,
+    ) -> Self {
+        let stream = Arc::new(Stream::new(name, context));
         let (inbox, messages) = mpsc::unbounded_channel();
-        daemon.file_tasks.spawn(Actor::new(&stream, daemon, messages).run());
-        upkeep::start(&stream, daemon);
+        context.file_tasks.spawn(Actor::new(&stream, messages, Box::new(on_end)).run());
         Self { stream, inbox }
     }
 
@@ -67,13 +45,32 @@ impl StreamHandle {
         self.inbox.strong_count() - 1
     }
 
-    pub fn stats(&self) -> StreamStats {
-        let counters = lock(&self.stream.counters).clone();
+    /// `lacking` is what the scheduler has it wait for.
+    pub fn stats(&self, lacking: Option<Resource>) -> StreamStats {
+        let (stream, state) = (&self.stream, self.stream.state());
+        let (counters, disk) = (lock(&stream.counters).clone(), { *lock(&stream.disk) });
+        let lacking = lacking.map(|it| if it == Resource::Memory { "memory" } else { "worker" });
         StreamStats {
             ratio: bitwell_archive::ratio(counters.bytes_in, counters.bytes_out),
             writers: self.writers() as u64,
-            backlog: self.stream.backlog.used(),
+            backlog: stream.context.scheduler.backlog(|backlog| backlog.used_by(stream.id)),
+            stalled: state.obstacle().is_some(),
+            state: state.name().to_owned(),
+            waiting_for: state.obstacle().map(Obstacle::name).or(lacking).map(str::to_owned),
+            disk_bytes: disk.live_len + disk.finished_len,
+            unshipped_segments: disk.unshipped,
+            unshipped_age_seconds: disk
+                .unshipped_since
+                .map_or(0, |since| since.until(Millis::now()).as_secs()),
             ..counters
+        }
+    }
+
+    /// Counts text that its sender left behind, and for which a blocked stream has no room.
+    pub fn count_dropped(&self, text: &[u8]) {
+        if !text.is_empty() {
+            let lines = memchr::memchr_iter(b'\n', text).count() as u64;
+            self.post(Message::Dropped { lines, bytes: text.len() as u64 });
         }
     }
 
@@ -82,29 +79,30 @@ impl StreamHandle {
         if !text.is_empty() {
             text.shrink_to(size_class(text.len()));
             let piece = Piece { origin, arrival: Millis::now(), text: text.into() };
-            self.stream.backlog.add(Backlog::cost(&piece));
+            let scheduler = &self.stream.context.scheduler;
+            scheduler.backlog(|backlog| backlog.add(self.stream.id, piece_cost(&piece)));
             self.post(Message::Text(piece, Instant::now()));
         }
     }
 
     pub async fn join(
         self,
-        introduction: Introduction,
-    ) -> Result<(Membership, watch::Receiver<Receipt>), Refusal> {
-        let (writer, (reply, answer)) = (introduction.writer, oneshot::channel());
-        self.post(Message::Join(introduction, reply));
-        let receipts = answer.await.unwrap_or_else(|_| Err(stopped()));
-        let receipts = receipts.inspect_err(|_| self.post(Message::Refused))?;
-        Ok((Membership { handle: self, writer, said_goodbye: false }, receipts))
+        request: JoinRequest,
+    ) -> Result<(WriterSession, watch::Receiver<AckState>), Refusal> {
+        let (writer, (reply, answer)) = (request.writer, oneshot::channel());
+        self.post(Message::Join(request, reply));
+        let acks = answer.await.unwrap_or_else(|_| Err(stopped()));
+        let acks = acks.inspect_err(|_| self.post(Message::Refused))?;
+        Ok((WriterSession { handle: self, writer, has_finished: false }, acks))
     }
 
-    /// Gives an order. The answer may hold a note for the operator.
-    pub fn order(
+    /// Gives a command. The answer may hold a note for the operator.
+    pub fn ask(
         &self,
-        order: Order,
+        command: AdminCommand,
     ) -> impl Future<Output = Result<Option<String>, Refusal>> + use<> {
         let (reply, answer) = oneshot::channel();
-        self.post(Message::Order(order, reply));
+        self.post(Message::Admin(command, reply));
         async { answer.await.unwrap_or_else(|_| Err(stopped())) }
     }
 
@@ -115,14 +113,14 @@ impl StreamHandle {
 }
 
 /// A writer's place in a stream. Dropping it leaves.
-pub struct Membership {
+pub struct WriterSession {
     pub handle: StreamHandle,
     pub writer: WriterId,
-    pub said_goodbye: bool,
+    pub has_finished: bool,
 }
 
-impl Drop for Membership {
+impl Drop for WriterSession {
     fn drop(&mut self) {
-        self.handle.post(Message::Leave { writer: self.writer, said_goodbye: self.said_goodbye });
+        self.handle.post(Message::Leave { writer: self.writer, has_finished: self.has_finished });
     }
 }

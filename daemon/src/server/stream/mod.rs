@@ -1,15 +1,15 @@
 //! A stream in the daemon: a task that merges its writers' text, stores it and acknowledges it.
 
 mod actor;
-mod attendance;
-mod codec_choice;
+mod codec_fallback;
+mod deadlines;
 mod handle;
-mod orders;
-mod schedule;
+mod message;
+mod sessions;
+mod shared;
 mod state;
-mod storing;
-mod trouble;
 
-pub use attendance::Receipt;
-pub use handle::{Introduction, Membership, Order, StreamHandle};
-pub use state::Stream;
+pub use handle::{StreamHandle, WriterSession};
+pub use message::{AdminCommand, JoinRequest};
+pub use sessions::AckState;
+pub use shared::{DiskStatus, Stream};

@@ -41,8 +41,9 @@ impl Fingerprint {
 
     /// What has taken the segment's place in `stream`, whose latest `listing` may be at hand.
     pub fn replacement(&self, stream: &Stream, listing: &[Listed]) -> Option<Replacement> {
-        let Some(now) =
-            stream.open(&Listed { name: self.name.clone(), kind: FileKind::Live }).ok()?
+        let Some(now) = stream
+            .open(&Listed { name: self.name.clone(), kind: FileKind::Live, follows_expired: false })
+            .ok()?
         else {
             let is_earlier = |last: &Listed| last.kind == FileKind::Live && last.name < self.name;
             return listing.last().is_some_and(is_earlier).then_some(Replacement::Stream);

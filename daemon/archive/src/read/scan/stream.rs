@@ -8,8 +8,9 @@ use super::plan::Plan;
 use super::replacement::{Fingerprint, Replacement};
 use super::segment::{Given, SegmentScan};
 use super::step::{Filter, Output, Step};
+use crate::format::Gap;
 use crate::read::source::{FolderId, Listed, Position, Stream};
-use crate::{Cause, Loss, Millis};
+use crate::{Cause, Event, Loss, Millis};
 
 pub(crate) struct StreamScan {
     stream: Stream,
@@ -29,6 +30,8 @@ pub(crate) struct StreamScan {
     end: Option<u64>,
     /// How many listed segments were gone since the last that was there.
     deleted: usize,
+    /// Lines that were dropped after the last segment's end, on a disk that is still full.
+    unrecorded: Option<Gap>,
     ready: VecDeque<Step>,
 }
 
@@ -65,16 +68,20 @@ impl StreamScan {
             released: None,
             end: None,
             deleted: 0,
+            unrecorded: None,
             ready: VecDeque::new(),
         }
     }
 
     fn list(&mut self) -> Vec<Listed> {
         self.folder_id = self.stream.folder_id();
-        self.stream.list().unwrap_or_else(|error| {
+        let (segments, gap) = self.stream.list_with_gap().unwrap_or_else(|error| {
             self.ready.push_back(Step::unreadable(&self.stream.path, error));
-            Vec::new()
-        })
+            Default::default()
+        });
+        let latest = self.filter.arrivals.as_ref().map(|range| *range.end());
+        self.unrecorded = gap.filter(|gap| latest.is_none_or(|latest| gap.time <= latest));
+        segments
     }
 
     fn is_unread(&self, listed: &Listed) -> bool {
@@ -164,6 +171,7 @@ impl StreamScan {
             self.report_deleted(first_offset);
         } else if let Some((end, first)) = self.end.zip(first_offset)
             && end < first
+            && !listed.follows_expired
             && skips.is_some()
         {
             self.ready.push_back(Step::fault(
@@ -217,7 +225,10 @@ impl Iterator for StreamScan {
                     self.open_next(&listed);
                 }
                 None if self.deleted > 0 => self.report_deleted(None),
-                None => return None,
+                None => {
+                    let gap = Event::Gap(self.stream.path.clone(), self.unrecorded.take()?);
+                    return Some(Step::Ready(Output::Event(gap)));
+                }
             }
         }
     }

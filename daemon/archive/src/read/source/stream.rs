@@ -1,13 +1,14 @@
 //! Finding and opening a stream's segments, while the daemon may be renaming them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::segment::Segment;
 use super::storage::{Entry, FolderId, Storage};
-use crate::store::{FileKind, Sequence};
+use crate::format::Gap;
+use crate::store::{FileKind, Sequence, unrecorded_gap};
 
 /// A folder of segments, or one file.
 #[derive(Clone)]
@@ -24,11 +25,13 @@ pub(crate) struct Listed {
     pub name: Arc<str>,
     /// The earliest of the kinds under which it was seen.
     pub kind: FileKind,
+    /// Whether retention has deleted all segments between the one before and this one.
+    pub follows_expired: bool,
 }
 
 impl Listed {
     pub fn numbered(sequence: Sequence, kind: FileKind) -> Self {
-        Self { name: format!("{:010}", sequence.0).into(), kind }
+        Self { name: format!("{:010}", sequence.0).into(), kind, follows_expired: false }
     }
 
     pub fn sequence(&self) -> Option<Sequence> {
@@ -39,12 +42,14 @@ impl Listed {
     /// daemon's own names, such as one that `on_seal` fills, every archive is a segment.
     pub fn among(entries: &[Entry]) -> Vec<Self> {
         let (mut numbered, mut copies) = (BTreeMap::new(), BTreeMap::new());
+        let mut expired = BTreeSet::new();
         for Entry { name, .. } in entries.iter().filter(|entry| !entry.is_folder) {
             match FileKind::of(name) {
                 Some((sequence, kind)) if FileKind::SEGMENTS.contains(&kind) => {
                     let earliest = numbered.entry(sequence).or_insert(kind);
                     *earliest = kind.min(*earliest);
                 }
+                Some((sequence, FileKind::Expired)) => _ = expired.insert(sequence),
                 None if name.ends_with(".bwl") => _ = copies.insert(&name[..], FileKind::Sealed),
                 _ => {}
             }
@@ -52,20 +57,39 @@ impl Listed {
         if numbered.is_empty() {
             return copies
                 .into_iter()
-                .map(|(name, kind)| Self { name: name.into(), kind })
+                .map(|(name, kind)| Self { name: name.into(), kind, follows_expired: false })
                 .collect();
         }
-        numbered.into_iter().map(|(sequence, kind)| Self::numbered(sequence, kind)).collect()
+        let mut expected = Sequence::default();
+        let listed = |(sequence, kind): (Sequence, FileKind)| {
+            let missing = std::mem::replace(&mut expected, sequence.next())..sequence;
+            let follows_expired = !missing.is_empty()
+                && expired.range(missing.clone()).count() as u64 == missing.end.0 - missing.start.0;
+            Self { follows_expired, ..Self::numbered(sequence, kind) }
+        };
+        numbered.into_iter().map(listed).collect()
     }
 }
 
 impl Stream {
     /// Its segments, in order. A folder that does not exist has none.
     pub fn list(&self) -> io::Result<Vec<Listed>> {
+        Ok(self.list_with_gap()?.0)
+    }
+
+    /// The same, and the lines dropped on a full disk that no segment records yet.
+    pub fn list_with_gap(&self) -> io::Result<(Vec<Listed>, Option<Gap>)> {
         if self.is_file {
-            return Ok(vec![Listed { name: "".into(), kind: FileKind::Sealed }]);
+            return Ok((
+                vec![Listed { name: "".into(), kind: FileKind::Sealed, follows_expired: false }],
+                None,
+            ));
         }
-        Ok(Listed::among(&self.entries()?))
+        let entries = self.entries()?;
+        Ok((
+            Listed::among(&entries),
+            entries.iter().rev().find_map(|entry| unrecorded_gap(&entry.name)),
+        ))
     }
 
     pub fn entries(&self) -> io::Result<Vec<Entry>> {

@@ -11,7 +11,29 @@ pub use policy::{SegmentUsage as Stored, StreamUsage as Holding};
 use super::deletion::{Limit, Reason};
 use super::{Access, FileKind, Folder, Sequence};
 
+/// How many segments a deleted stream had that were not shipped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Unshipped(pub usize);
+
+impl Unshipped {
+    /// What to tell whoever deleted the stream.
+    pub fn warning(self, stream: &impl std::fmt::Display) -> Option<String> {
+        let segments = if self.0 == 1 { "segment that was" } else { "segments that were" };
+        (self.0 > 0).then(|| format!("`{stream}` had {} {segments} not shipped", self.0))
+    }
+}
+
 impl Folder {
+    /// Deletes the stream. If it `ships`, segments that await sealing count as unshipped too.
+    pub fn delete_counting(&self, ships: bool) -> io::Result<Unshipped> {
+        let is_unshipped = |it: &SegmentUsage| {
+            it.state == SegmentState::Unshipped || ships && it.state == SegmentState::Closed
+        };
+        // A file that cannot be read can still be deleted.
+        let count = self.inventory().unwrap_or_default().into_iter().filter(is_unshipped).count();
+        self.delete().map(|()| Unshipped(count))
+    }
+
     /// Its segments, oldest first. A file that only has a segment's name is left out.
     pub fn inventory(&self) -> io::Result<Vec<SegmentUsage>> {
         let files = self.files()?;

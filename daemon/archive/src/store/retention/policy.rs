@@ -1,7 +1,8 @@
 //! Which segments to delete. There is no I/O here, and nothing assumes that times rise.
 //!
-//! The limits choose among all finished segments, as if each could be deleted now. A chosen one
-//! that still awaits sealing or shipping is *overdue*: it stays, and no other goes in its place.
+//! A stream's own limits choose among all its finished segments, as if each could be deleted now. A
+//! chosen one that still awaits sealing or shipping is *overdue*: it stays, and no other goes in its
+//! place. Under `max_disk`, a segment pushes out those of other streams only once it could go itself.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,7 +12,7 @@ use crate::Millis;
 use crate::store::Sequence;
 use crate::store::deletion::Limit;
 
-/// A stream with more unshipped segments than this is not keeping up.
+/// A stream with more segments than this that await sealing or shipping is not keeping up.
 const MOST_IN_TRANSIT: usize = 2;
 /// A live segment pushes other streams' segments out only up to this fraction of `max_disk`.
 const LIVE_SHARE: u64 = 4;
@@ -27,6 +28,12 @@ pub enum SegmentState {
     Unshipped,
     /// It may be deleted.
     Finished,
+}
+
+impl SegmentState {
+    fn is_waiting(self) -> bool {
+        matches!(self, Self::Closed | Self::Unshipped)
+    }
 }
 
 /// A segment, as retention sees it.
@@ -86,8 +93,8 @@ struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     fn new(usage: &'a StreamUsage) -> Self {
-        let unshipped = usage.segments.iter().filter(|it| it.state == SegmentState::Unshipped);
-        let is_stuck = usage.is_failing || unshipped.count() > MOST_IN_TRANSIT;
+        let waiting = usage.segments.iter().filter(|it| it.state.is_waiting()).count();
+        let is_stuck = waiting > if usage.is_failing { 0 } else { MOST_IN_TRANSIT };
         Self { usage, chosen: vec![None; usage.segments.len()], is_stuck }
     }
 
@@ -128,22 +135,21 @@ impl<'a> Draft<'a> {
     }
 
     /// How much of a segment other streams may have to make room for.
-    fn shared_size(&self, segment: &SegmentUsage, max_disk: u64) -> u64 {
+    fn shared_size(segment: &SegmentUsage, max_disk: u64) -> u64 {
         match segment.state {
             SegmentState::Live => segment.size.min(max_disk / LIVE_SHARE),
-            SegmentState::Closed | SegmentState::Unshipped if self.is_stuck => 0,
-            _ => segment.size,
+            SegmentState::Closed | SegmentState::Unshipped => 0,
+            SegmentState::Finished => segment.size,
         }
     }
 
     /// Its candidates for `max_disk`, each with the time by which it must have been stored: a
     /// segment is no younger than those after it, whatever its own time says.
-    fn candidates(&self, max_disk: u64) -> Vec<(Millis, usize)> {
+    fn candidates(&self) -> Vec<(Millis, usize)> {
         let mut bound = Millis(i64::MAX);
         let dated = self.kept().rev().filter_map(|(index, segment)| {
             bound = bound.min(segment.finished.unwrap_or(bound));
-            let may_go = segment.state != SegmentState::Live;
-            (may_go && self.shared_size(segment, max_disk) > 0).then_some((bound, index))
+            (segment.state == SegmentState::Finished).then_some((bound, index))
         });
         dated.collect()
     }
@@ -167,12 +173,7 @@ pub fn plan(streams: &[StreamUsage], max_disk: Option<u64>, now: Millis) -> Plan
     let of_stream = |draft: &Draft| {
         let (due, overdue): (Vec<_>, Vec<_>) =
             draft.deletions().partition(|(segment, _)| segment.state == SegmentState::Finished);
-        let is_waiting = |segment: &SegmentUsage| {
-            matches!(segment.state, SegmentState::Closed | SegmentState::Unshipped)
-        };
-        let cannot_shed =
-            !overdue.is_empty() || draft.is_stuck && draft.usage.segments.iter().any(is_waiting);
-        let exceeds_max_disk = overrun > 0 && cannot_shed;
+        let exceeds_max_disk = overrun > 0 && (draft.is_stuck || !overdue.is_empty());
         StreamPlan {
             deletions: due.into_iter().map(|(segment, limit)| (segment.sequence, limit)).collect(),
             is_overdue: !overdue.is_empty() || exceeds_max_disk,
@@ -186,7 +187,7 @@ pub fn plan(streams: &[StreamUsage], max_disk: Option<u64>, now: Millis) -> Plan
 /// a stream holds beyond its shared size costs only its own segments.
 fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
     let shared = |draft: &Draft| -> u64 {
-        draft.kept().map(|(_, segment)| draft.shared_size(segment, max_disk)).sum()
+        draft.kept().map(|(_, segment)| Draft::shared_size(segment, max_disk)).sum()
     };
     let mut total: u64 = drafts.iter().map(shared).sum();
     if total > max_disk {
@@ -194,7 +195,7 @@ fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
         for (stream, draft) in drafts.iter().enumerate() {
             let rank =
                 |(time, index)| Reverse((draft.usage.keep_for.is_some(), time, stream, index));
-            oldest.extend(draft.candidates(max_disk).into_iter().map(rank));
+            oldest.extend(draft.candidates().into_iter().map(rank));
         }
         while total > max_disk
             && let Some(Reverse((.., stream, index))) = oldest.pop()
@@ -205,8 +206,10 @@ fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
     }
     let mut overrun = size_afterwards(drafts).saturating_sub(max_disk);
     for draft in drafts {
-        let unshared = |segment: &SegmentUsage| segment.size - draft.shared_size(segment, max_disk);
-        let wanted = overrun.min(draft.usage.segments.iter().map(unshared).sum());
+        let unshared =
+            |segment: &SegmentUsage| segment.size - Draft::shared_size(segment, max_disk);
+        let own = draft.usage.segments.iter().filter(|it| draft.is_stuck || !it.state.is_waiting());
+        let wanted = overrun.min(own.map(unshared).sum());
         let freed = draft.choose_oldest(wanted, Limit::MaxDisk, |it| it == SegmentState::Finished);
         overrun = overrun.saturating_sub(freed);
     }

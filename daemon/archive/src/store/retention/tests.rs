@@ -70,6 +70,12 @@ fn a_stream_that_cannot_ship_pays_with_its_own_segments_and_is_then_over_the_lim
 }
 
 #[test]
+fn a_segment_in_transit_costs_nobody_anything_until_it_has_arrived() {
+    let streams = [finished(&[1, 2]), stream(&[(5, Finished), (6, Unshipped), (7, Live)])];
+    assert_eq!(plan(&streams, Some(50), Millis(9)).streams, vec![StreamPlan::default(); 2]);
+}
+
+#[test]
 fn a_live_segment_larger_than_max_disk_does_not_erase_other_streams() {
     let mut streams = [finished(&[1, 2]), finished(&[3])];
     streams[1].segments[1].size = 1000;
