@@ -134,7 +134,8 @@ impl Store {
         let paths = log.map_or(&self.paths[..], |log| &self.paths[log..=log]);
         let mut command = match self.searcher {
             Searcher::Bitwell => self.sandbox.command(&["grep", "-T1"]),
-            Searcher::Ripgrep => with_flags("rg", "--no-config -z -a -j1"),
+            // It would otherwise transcode UTF-16, and find other lines.
+            Searcher::Ripgrep => with_flags("rg", "--no-config -z -a -j1 --encoding none"),
             Searcher::Ugrep => with_flags("ugrep", "--index -z -a -r -J1"),
             Searcher::Clp => with_flags("clp-s", "s"),
         };

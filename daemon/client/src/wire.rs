@@ -25,6 +25,8 @@ pub mod kind {
     pub const RELOAD: u8 = b'L';
     /// Request: seal live segments.
     pub const ROTATE: u8 = b'R';
+    /// Request: bring sealed segments to their stream's present settings.
+    pub const RESEAL: u8 = b'Z';
     /// Request: delete a stream.
     pub const REMOVE: u8 = b'X';
     /// Either way: bytes.

@@ -59,6 +59,7 @@ enum Command {
     Plugin(plugin::PluginCommand),
     Reload(admin::Reload),
     Rotate(admin::Rotate),
+    Reseal(admin::Reseal),
     Rm(admin::Rm),
     Completions(manual::Completions),
     #[command(hide = true)]
@@ -106,6 +107,7 @@ impl Command {
             Self::Plugin(command) => command.run(),
             Self::Reload(command) => command.run(places),
             Self::Rotate(command) => command.run(places),
+            Self::Reseal(command) => command.run(places),
             Self::Rm(command) => command.run(places),
             Self::Completions(command) => command.run(),
             Self::ManPages(command) => command.run(),

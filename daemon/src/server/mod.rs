@@ -27,5 +27,6 @@ mod task;
 
 pub use lifecycle::{Launch, StartError, serve};
 pub use logging::start_logging;
+pub use maintenance::Resealing;
 pub use rules::{ConfigSource, Rules};
 pub use stats::{DaemonStats, StreamStats};

@@ -2,6 +2,7 @@
 
 mod equivalence;
 mod format;
+mod sealing;
 mod searching;
 
 use bitwell_testkit::inputs;

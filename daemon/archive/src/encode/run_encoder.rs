@@ -1,7 +1,10 @@
 //! From text to blocks, within one run.
 
+use std::sync::{Arc, Mutex, Weak};
+
 use bitwell_codec_api::abi::NO_ROOM;
 use bitwell_codec_api::{Result, payload_room};
+use bitwell_index::RunIndexer;
 
 use crate::format::{self, Block};
 use bitwell_host::{BlockEncoder, Spec};
@@ -10,18 +13,35 @@ use bitwell_host::{BlockEncoder, Spec};
 /// a young model often loses on one line, and gains on the next.
 const WORTH_A_NEW_RUN: usize = 16 << 10;
 
+/// A live run whose indexer needs more memory than this is left for sealing to index.
+const MAX_INDEXER_MEMORY: u64 = 4 << 20;
+
 /// A codec's state for one run.
 pub struct RunEncoder {
     encoder: Box<dyn BlockEncoder>,
     learns: bool,
     offset: u64,
     is_spent: bool,
+    /// It lives here so that its memory is counted, and freed, with the codec's.
+    indexer: Option<Arc<Mutex<RunIndexer>>>,
 }
 
 impl RunEncoder {
     /// Starts a run at `offset` in its stream.
     pub fn new(spec: &Spec, offset: u64) -> Result<Self> {
-        Ok(Self { encoder: spec.encoder(offset)?, learns: spec.learns(), offset, is_spent: false })
+        Ok(Self {
+            encoder: spec.encoder(offset)?,
+            learns: spec.learns(),
+            offset,
+            is_spent: false,
+            indexer: None,
+        })
+    }
+
+    /// Indexes the run's text, of which there must be none yet. The handle leads to the indexer for
+    /// as long as that has seen all of the text.
+    pub(crate) fn start_indexing(&mut self) -> Weak<Mutex<RunIndexer>> {
+        Arc::downgrade(self.indexer.insert(Arc::default()))
     }
 
     /// Makes the next block, raw if that is smaller. The caller adds its marks and writers.
@@ -40,6 +60,11 @@ impl RunEncoder {
             false => len <= text.len() || text.len() < WORTH_A_NEW_RUN,
         });
         self.is_spent = payload_len.is_none() && !(self.learns && coded_len.is_some());
+        self.indexer.take_if(|indexer| {
+            let Ok(mut indexer) = indexer.lock() else { return true };
+            indexer.add(text);
+            indexer.memory() > MAX_INDEXER_MEMORY
+        });
         let offset = self.offset;
         self.offset += text.len() as u64;
         Ok(Block {
@@ -58,8 +83,9 @@ impl RunEncoder {
         self.is_spent
     }
 
-    /// The bytes that the codec holds now.
+    /// The bytes that the codec and the indexer hold now.
     pub fn memory(&self) -> u64 {
-        self.encoder.memory()
+        let indexer = self.indexer.as_ref().and_then(|indexer| indexer.lock().ok());
+        self.encoder.memory() + indexer.map_or(0, |indexer| indexer.memory())
     }
 }

@@ -9,6 +9,7 @@ mod disk;
 mod folder;
 mod gaps;
 mod live;
+mod live_index;
 mod lock;
 mod piece;
 mod recovery;

@@ -12,6 +12,7 @@ use bitwell_host::Spec;
 
 use super::gaps::{self, Gaps};
 use super::live::LiveSegment;
+use super::live_index::LiveIndex;
 use super::recovery::{Recovered, close_before, recover};
 use super::writer_table::TableWriter;
 use super::{Access, DiskFile, FileKind, Folder, Piece, Sequence, piece};
@@ -78,6 +79,8 @@ pub struct WriteCounts {
 
 /// The one writer of a stream's folder.
 pub struct StreamWriter {
+    /// Whether the runs of a busy stream are indexed as they are written.
+    pub indexes_runs: bool,
     folder: Folder,
     /// The live segment's number, or the last one's if none is live.
     sequence: Sequence,
@@ -89,6 +92,8 @@ pub struct StreamWriter {
     writers: BTreeMap<WriterId, u64>,
     gaps: Gaps,
     is_mid_line: bool,
+    /// Whether the last run ended because it was full.
+    has_filled_run: bool,
     tally: WriteCounts,
 }
 
@@ -97,6 +102,17 @@ struct Run {
     clock: Clock,
     start: u64,
     slots: TableWriter,
+    index: LiveIndex,
+}
+
+impl Run {
+    fn end(mut self, composer: &mut Composer) {
+        let departures = self.slots.departures();
+        if !departures.is_empty() {
+            composer.put(&Record::Writers(departures));
+        }
+        self.index.finish(composer);
+    }
 }
 
 impl StreamWriter {
@@ -112,6 +128,8 @@ impl StreamWriter {
             run: None,
             writers: std::mem::take(&mut recovered.writers),
             is_mid_line: false,
+            indexes_runs: false,
+            has_filled_run: false,
             tally: WriteCounts::default(),
         };
         if recovered.was_emptied {
@@ -251,10 +269,7 @@ impl StreamWriter {
         let Some(live) = &mut self.live else { return Ok(()) };
         let Some(file) = live.open(&self.folder)? else { return Ok(()) };
         let mut composer = Composer::after(live.progress.clone());
-        let departures = self.run.take().map(|mut run| run.slots.departures());
-        if let Some(entries) = departures.filter(|entries| !entries.is_empty()) {
-            composer.put(&Record::Writers(entries));
-        }
+        self.run.take().into_iter().for_each(|run| run.end(&mut composer));
         composer.end_run();
         let seal = composer.progress.seal.to_bytes();
         self.write(&*file, composer, &seal, true)
@@ -337,6 +352,8 @@ impl StreamWriter {
     }
 
     fn begin_run(&self, composer: &mut Composer, policy: &Policy, now: Millis) -> Run {
+        composer.end_run();
+        let index = LiveIndex::new(composer);
         composer.begin_run(&policy.spec, policy.clock, now);
         let (slots, table) = TableWriter::begin(&self.writers);
         if !table.is_empty() {
@@ -347,6 +364,7 @@ impl StreamWriter {
             clock: policy.clock,
             start: composer.progress.offset(),
             slots,
+            index,
         }
     }
 
@@ -369,7 +387,21 @@ impl StreamWriter {
                 && start - run.start < policy.run_size
                 && (run.start == start || model.as_ref().is_some_and(|model| !model.is_spent()))
         };
-        let mut run = match self.run.take().filter(goes_on) {
+        if let Some(ended) = self.run.take_if(|run| !goes_on(run)) {
+            self.has_filled_run = start - ended.start >= policy.run_size;
+            if ended.index.is_complete() {
+                // An index is a write of its own, so that all before the next header is durable.
+                ended.end(&mut composer);
+                let progress = composer.progress.clone();
+                self.write(
+                    file,
+                    std::mem::replace(&mut composer, Composer::after(progress)),
+                    &[],
+                    policy.fsync,
+                )?;
+            }
+        }
+        let mut run = match self.run.take() {
             Some(run) => run,
             None => self.begin_run(&mut composer, policy, now),
         };
@@ -377,6 +409,7 @@ impl StreamWriter {
             *model = None;
         }
         self.gaps.pending.iter().for_each(|&gap| composer.put(&Record::Gap(gap)));
+        run.index.has_gap |= !self.gaps.pending.is_empty();
 
         let to_rotation = policy.rotate_size.unwrap_or(u64::MAX).saturating_sub(text_len);
         let end =
@@ -386,7 +419,19 @@ impl StreamWriter {
             let encoder = match model {
                 Some(encoder) if encoder.is_spent() => break,
                 Some(encoder) => encoder,
-                None => model.insert(RunEncoder::new(&policy.spec, start)?),
+                None => {
+                    let encoder = model.insert(RunEncoder::new(&policy.spec, start)?);
+                    if self.indexes_runs {
+                        let waiting = pieces.iter().map(|piece| piece.text.len()).sum();
+                        run.index.start_if_cheap(
+                            encoder,
+                            &policy.spec,
+                            waiting,
+                            self.has_filled_run,
+                        );
+                    }
+                    encoder
+                }
             };
             let count = piece::gather(pieces, taken, end - composer.progress.offset());
             let members = pieces.range(taken..taken + count);

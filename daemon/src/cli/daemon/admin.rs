@@ -1,18 +1,19 @@
-//! `bitwell reload`, `rotate` and `rm`: requests that only root and the daemon's user may make.
+//! `bitwell reload`, `rotate`, `reseal` and `rm`: requests that only root and the daemon's user may make.
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use bitwell_client::Connection;
 use bitwell_client::wire::{Fields, kind, plain_text};
+use bitwell_client::{Connection, StreamName};
 
 use crate::cli::faults::Faults;
 use crate::cli::output::warn;
 use crate::cli::places::Places;
 use crate::cli::read::source::find_streams;
-use bitwell_archive::store::{DataDirLock, directory_id};
+use crate::server::Resealing;
+use bitwell_archive::store::{DataDirLock, Folder, directory_id};
 
 /// How long the daemon may take to accept a request.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
@@ -93,9 +94,60 @@ impl Rm {
     }
 }
 
-/// Deletes the streams that `cat` would read, unless only a socket says whose are meant.
 fn remove(pattern: &str, places: &Places) -> Result<()> {
-    let ask_daemon = |fields: Fields| ask(places, kind::REMOVE, &fields).map(drop);
+    change_streams(pattern, places, kind::REMOVE, |name, folder| {
+        let unshipped =
+            folder.delete_counting(false).with_context(|| format!("cannot delete `{name}`"))?;
+        unshipped.warning(name).into_iter().for_each(warn);
+        Ok(())
+    })
+}
+
+/// Bring sealed segments to their stream's present index, codec and parity
+#[derive(clap::Args)]
+#[command(
+    after_help = "Text and times stay the same. A running daemon does the work in the background;
+with no daemon, this command does it.
+
+Example:
+  bitwell reseal 'web-*'"
+)]
+pub struct Reseal {
+    /// A stream, or a glob of streams
+    #[arg(required = true, value_name = "STREAM")]
+    streams: Vec<String>,
+}
+
+impl Reseal {
+    pub fn run(self, places: &Places) -> Result<ExitCode> {
+        let (mut faults, mut rules) = (Faults::default(), None);
+        let mut reseal = |name: &StreamName, folder: &Folder| {
+            let rules = match &mut rules {
+                Some(rules) => rules,
+                none => none.insert(places.config_source(None).load()?),
+            };
+            let mut resealing =
+                Resealing::new(name, folder).with_context(|| format!("cannot list `{name}`"))?;
+            std::iter::from_fn(|| resealing.next_offline(folder, rules)).for_each(warn);
+            resealing.finish().map_err(anyhow::Error::msg)
+        };
+        for pattern in &self.streams {
+            change_streams(pattern, places, kind::RESEAL, &mut reseal)
+                .unwrap_or_else(|error| faults.report(format_args!("{error:#}")));
+        }
+        Ok(faults.status())
+    }
+}
+
+/// Makes a request about the streams that `cat` would read, unless only a socket says whose are
+/// meant. Where no daemon has the data directory, `directly` does the work under its lock.
+fn change_streams(
+    pattern: &str,
+    places: &Places,
+    request: u8,
+    mut directly: impl FnMut(&StreamName, &Folder) -> Result<()>,
+) -> Result<()> {
+    let ask_daemon = |fields: Fields| ask(places, request, &fields).map(drop);
     let by_name = Fields::default().with("stream", pattern);
     let streams = match (places.names_data_dir(), places.names_socket()) {
         (false, true) => return ask_daemon(by_name),
@@ -106,9 +158,10 @@ fn remove(pattern: &str, places: &Places) -> Result<()> {
             Err(error) => return ask_daemon(by_name).map_err(|_| error),
         },
     };
+    let mut outcome = Ok(());
     for (name, folder) in streams {
         let data_dir = folder.path().parent().unwrap_or(folder.path());
-        match DataDirLock::take(data_dir) {
+        let result = match DataDirLock::take(data_dir) {
             Err(error)
                 if matches!(
                     error.kind(),
@@ -119,14 +172,17 @@ fn remove(pattern: &str, places: &Places) -> Result<()> {
                     Fields::default()
                         .with("stream", &name)
                         .with("directory", directory_id(data_dir)?),
-                )?;
+                )
             }
-            lock => {
-                let deleted = lock.and_then(|_lock| folder.delete_counting(false));
-                let unshipped = deleted.with_context(|| format!("cannot delete `{name}`"))?;
-                unshipped.warning(&name).into_iter().for_each(warn);
-            }
+            Err(error) => Err(error).with_context(|| format!("cannot lock {}", data_dir.display())),
+            Ok(_lock) => directly(&name, &folder),
+        };
+        // One stream's failure does not keep the others from their turn.
+        if let Err(error) = result
+            && let Err(earlier) = std::mem::replace(&mut outcome, Err(error))
+        {
+            warn(format_args!("{earlier:#}"));
         }
     }
-    Ok(())
+    outcome
 }

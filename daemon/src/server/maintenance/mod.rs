@@ -1,6 +1,7 @@
 //! What happens to a segment after rotation: sealing, shipping, and in the end deletion.
 
 mod hook;
+mod resealing;
 mod retention;
 mod sealing;
 mod shipping;
@@ -9,6 +10,7 @@ mod step;
 use std::sync::Arc;
 
 pub use hook::raise_descriptor_limit;
+pub use resealing::Resealing;
 pub use retention::enforce_retention;
 
 use super::context::Context;

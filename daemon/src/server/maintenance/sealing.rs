@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use bitwell_archive::Reading;
+use bitwell_archive::store::deletion::Reason;
 use bitwell_archive::store::{FileKind, Sealing, SealingOutcome, Sequence, StoreError};
 use bitwell_config::units::rounded_size;
 use tokio::runtime::Handle;
@@ -28,9 +29,22 @@ pub(super) struct History {
 
 pub(super) async fn seal_next(stream: &Arc<Stream>, history: &History) -> Result<Step, String> {
     let folder = stream.folder.clone();
-    let closed = blocking(move || folder.files_of(FileKind::Closed)).await;
+    // A resealing holds the lock for as long as it has a draft, so any other is a crash's leftover.
+    let exclusion = stream.sealing_lock.try_lock().ok();
+    let drafts_are_stale = exclusion.is_some();
+    let closed = blocking(move || {
+        let files = folder.files()?;
+        for &(sequence, kind) in
+            files.iter().filter(|file| drafts_are_stale && file.1 == FileKind::Sealing)
+        {
+            let _ = folder.remove_for(sequence, kind, Reason::NoData);
+        }
+        io::Result::Ok(files.into_iter().find(|&(_, kind)| kind == FileKind::Closed))
+    });
+    let closed = closed.await;
+    drop(exclusion);
     // If the folder cannot be read, the stream itself says so.
-    let Some(&sequence) = closed.unwrap_or_default().first() else { return Ok(Step::Idle) };
+    let Some((sequence, _)) = closed.unwrap_or_default() else { return Ok(Step::Idle) };
     let (folder, is_overdue) = (stream.folder.clone(), lock(&stream.disk).is_overdue);
     let is_crowded_out = history.preemptions.load(Relaxed) >= MOST_PREEMPTIONS;
     let outcome = with_sealing(stream, move |sealing| {

@@ -6,7 +6,8 @@ use tokio::sync::oneshot;
 
 use super::frames::notice_frame;
 use crate::server::daemon::Daemon;
-use crate::server::socket::Connection;
+use crate::server::maintenance::Resealing;
+use crate::server::socket::{Connection, Peer};
 use crate::server::stream::AdminCommand;
 use crate::server::task::stopped;
 use bitwell_archive::store::directory_id;
@@ -36,6 +37,7 @@ pub(super) async fn serve(
         (kind::ROTATE, pattern) => {
             ask_streams(AdminCommand::Rotate, pattern, daemon, notify).await?
         }
+        (kind::RESEAL, pattern) => reseal(pattern, daemon, peer, outbox).await?,
         (kind::REMOVE, None) => return Err(Refusal::refused("the request names no stream")),
         (kind::REMOVE, pattern) => {
             ask_streams(AdminCommand::Remove, pattern, daemon, notify).await?
@@ -55,6 +57,28 @@ async fn reload(daemon: &Daemon) -> Result<Vec<String>, Refusal> {
     let _ = daemon.reload_requests.send(reply);
     let outcome = answer.await.map_err(|_| stopped())?;
     outcome.map_err(|cause| Refusal::refused(format!("the old config stays: {cause}")))
+}
+
+/// Reseals the streams that `pattern` matches, until that is done or the client has gone.
+async fn reseal(
+    pattern: Option<&str>,
+    daemon: &Daemon,
+    peer: &Peer,
+    outbox: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    let pattern = pattern.unwrap_or("*");
+    let glob = Glob::new(pattern).map_err(Refusal::refused)?.compile_matcher();
+    let mut outcome = Err(format!("there is no stream {pattern:?}"));
+    let streams = daemon.streams.all().into_iter().filter(|it| glob.is_match(it.name.as_str()));
+    for (number, stream) in streams.enumerate() {
+        let mut resealing = Resealing::of(&stream).await.map_err(Refusal::refused)?;
+        while let Some(progress) = resealing.next(&stream).await {
+            outbox.extend(notice_frame(&progress));
+            peer.send(outbox).await.map_err(Refusal::refused)?;
+        }
+        outcome = if number == 0 { resealing.finish() } else { outcome.and(resealing.finish()) };
+    }
+    outcome.map_err(Refusal::refused)
 }
 
 /// Gives a command to the streams that `pattern` matches. The last refusal becomes the result.

@@ -71,7 +71,7 @@ async fn dispatch(
     outbox: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
     match (kind, &connection.over_limit) {
-        (kind::STATS | kind::RELOAD | kind::ROTATE | kind::REMOVE, _) => {
+        (kind::STATS | kind::RELOAD | kind::ROTATE | kind::RESEAL | kind::REMOVE, _) => {
             Box::pin(admin::serve(kind, fields, connection, outbox)).await
         }
         (_, Some(refusal)) => Err(refusal.clone()),

@@ -3,6 +3,7 @@
 //! The new file takes the old one's name in one rename, once it is durable and has been compared.
 
 use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
 use bitwell_host::Spec;
@@ -82,12 +83,16 @@ impl Sealing<'_> {
         if have_the_same_bytes(&file, &source.file)? {
             return Ok(ResealOutcome { len_before, len_after: None });
         }
+        let draft_path = folder.file(sequence, FileKind::Sealing);
+        // When root reseals, the daemon's user must still own the file. Nobody else may give it away.
+        if let Ok(original) = source.path.metadata() {
+            let _ = std::os::unix::fs::lchown(&draft_path, Some(original.uid()), None);
+        }
         file.sync()?;
         // Opening it fails if retention has deleted it meanwhile, and then it must stay deleted.
         if folder.disk.open(&source.path)?.identity()? != source.file.identity()? {
             return Err(io::Error::other("it was replaced meanwhile").into());
         }
-        let draft_path = folder.file(sequence, FileKind::Sealing);
         deletion::replace(&*folder.disk, &draft_path, &source.path, Reason::CopiedTo(&draft_path))?;
         folder.sync()?;
         Ok(ResealOutcome { len_before, len_after: Some(file.size()?) })

@@ -158,8 +158,10 @@ impl Actor {
 
     async fn try_to_rotate(&mut self) -> Result<(), StoreError> {
         let rotate = |commit: CommitContext| {
+            // The model holds the last run's index, so it goes only afterwards.
+            let rotated = commit.store.rotate(commit.policy, Millis::now());
             *commit.model = None;
-            Ok(commit.store.rotate(commit.policy, Millis::now())?)
+            Ok(rotated?)
         };
         self.work(0, Work::Files, rotate).await.map(|()| self.deadlines.rotated())
     }
@@ -201,6 +203,7 @@ impl Actor {
         self.stream.transition(Transition::LeaseGranted);
         let (mut store, mut pending) = (self.store.take(), std::mem::take(&mut self.pending));
         let (stream, policy) = (Arc::clone(&self.stream), self.policy());
+        let indexes_runs = self.rule().settings.index;
         let result;
         (self.store, self.pending, result) = blocking(move || {
             lease.free_evicted();
@@ -209,6 +212,7 @@ impl Actor {
             let result =
                 store.take().map_or_else(open, Ok).map_err(StoreError::from).and_then(|opened| {
                     let (store, pending) = (store.insert(opened), &mut pending);
+                    store.indexes_runs = indexes_runs;
                     task(CommitContext {
                         store,
                         pending,
