@@ -15,7 +15,7 @@ use crate::{Bench, Section, needles};
 pub const SECTION: Section = Section {
     name: "index",
     title: "The skip index",
-    parts: &[("cost", cost), ("search", search)],
+    parts: &[("cost", cost), ("search", search), ("times", crate::time_precision::cost)],
 };
 
 fn cost(bench: &Bench, report: &mut Report) -> Result<()> {

@@ -17,6 +17,7 @@ mod report;
 mod score;
 mod searchers;
 mod targets;
+mod time_precision;
 mod timing;
 mod worker;
 
