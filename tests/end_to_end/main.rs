@@ -28,6 +28,7 @@ mod raw;
 mod reading;
 mod run_transparency;
 mod running;
+mod shipping;
 mod sockets;
 mod spine;
 mod unresponsive_daemon;

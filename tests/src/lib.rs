@@ -1,8 +1,10 @@
 //! What the end-to-end tests and the benchmark share: the real binary, in a folder of its own.
 
 mod daemon;
+mod fault_proxy;
 mod guide;
 pub mod hostile;
+mod minio;
 mod outcome;
 mod program;
 mod sandbox;
@@ -11,7 +13,9 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 pub use daemon::Daemon;
+pub use fault_proxy::{FaultProxy, HttpFault, HttpRequest};
 pub use guide::Guide;
+pub use minio::Minio;
 pub use outcome::Outcome;
 pub use program::{program, repository};
 pub use sandbox::Sandbox;

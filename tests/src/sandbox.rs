@@ -70,7 +70,17 @@ impl Sandbox {
             .env("BITWELL_CONFIG", self.path("bitwell.toml"))
             .env("BITWELL_SOCKET", self.socket());
         command.env("BITWELL_DATA_DIR", self.path("data"));
-        for variable in ["BITWELL_PLUGIN_DIR", "NOTIFY_SOCKET", "JOURNAL_STREAM"] {
+        for variable in [
+            "BITWELL_PLUGIN_DIR",
+            "BITWELL_INSTANCE_CREDENTIALS",
+            "NOTIFY_SOCKET",
+            "JOURNAL_STREAM",
+        ] {
+            command.env_remove(variable);
+        }
+        let is_for_buckets =
+            |name: &std::ffi::OsString| name.as_encoded_bytes().starts_with(b"AWS_");
+        for variable in std::env::vars_os().map(|(name, _)| name).filter(is_for_buckets) {
             command.env_remove(variable);
         }
         command

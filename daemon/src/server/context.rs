@@ -11,9 +11,10 @@ use tokio_util::task::TaskTracker;
 use super::memory::ByteBudget;
 use super::rules::Rules;
 use super::scheduler::{MemoryShares, SharedScheduler};
+use super::uploaders::Uploaders;
 
-/// How many segments begin to ship at once.
-const SHIPPING_SLOTS: usize = 8;
+/// How many `on_seal` commands start at once.
+const HOOK_SLOTS: usize = 8;
 
 pub struct Context {
     pub data_dir: PathBuf,
@@ -22,7 +23,8 @@ pub struct Context {
     pub shares: MemoryShares,
     pub scheduler: Arc<SharedScheduler>,
     pub partial_lines: Arc<ByteBudget>,
-    pub shipping_slots: Semaphore,
+    pub hook_slots: Semaphore,
+    pub uploaders: Uploaders,
     /// Some stream's files have changed.
     pub retention_due: Notify,
     /// The first step of stopping: no more input is taken.
@@ -43,7 +45,8 @@ impl Context {
             shares,
             scheduler: Arc::new(SharedScheduler::new(shares)),
             partial_lines: Arc::new(ByteBudget::new(shares.partial_lines)),
-            shipping_slots: Semaphore::new(SHIPPING_SLOTS),
+            hook_slots: Semaphore::new(HOOK_SLOTS),
+            uploaders: Uploaders::default(),
             retention_due: Notify::new(),
             stopping: CancellationToken::new(),
             closing: CancellationToken::new(),

@@ -83,6 +83,7 @@ async fn run(
 
     rules.config.ignored_limits().for_each(|limit| error!("{limit}; the limit is not applied"));
     rules.warnings().iter().for_each(|warning| warn!("{warning}"));
+    rules.upload_problems().iter().for_each(|problem| error!("{problem}"));
     let (reload_requests, mut reloads) = mpsc::unbounded_channel();
     let daemon =
         Arc::new(Daemon::new(Context::new(rules, data_dir.clone(), disk), reload_requests));
@@ -174,7 +175,8 @@ async fn reload(
     ];
     let changed = needs_restart.into_iter().filter(|(_, is_changed)| *is_changed);
     let changed = changed.map(|(key, _)| format!("the new `{key}` applies only after a restart"));
-    let warnings = rules.warnings().into_iter().chain(changed).collect();
+    let warnings =
+        rules.warnings().into_iter().chain(rules.upload_problems()).chain(changed).collect();
     daemon.context.rule_changes.send_replace(Arc::new(rules));
     Ok(warnings)
 }

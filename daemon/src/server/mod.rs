@@ -24,6 +24,7 @@ mod stream;
 mod stream_table;
 mod systemd;
 mod task;
+mod uploaders;
 
 pub use lifecycle::{Launch, StartError, serve};
 pub use logging::start_logging;

@@ -9,7 +9,7 @@ use bitwell_client::StreamName;
 
 use super::deletion::{self, Reason};
 use super::gaps::{self, Gaps};
-use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence};
+use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence, Watermark};
 use crate::Millis;
 use crate::format::{Ending, MAGIC, SEAL_LEN, Scanner, Seal};
 
@@ -128,6 +128,7 @@ impl Folder {
     pub fn delete(&self) -> io::Result<()> {
         self.files()?.into_iter().try_for_each(|(sequence, kind)| self.remove(sequence, kind))?;
         Gaps::recover(self)?.recorded(self);
+        self.remove_watermarks()?;
         deletion::remove_empty_folder(&self.path);
         Ok(())
     }
@@ -146,7 +147,11 @@ impl Folder {
 
     /// A folder that holds somebody else's files keeps the rights that they gave it.
     pub(super) fn grant_folder(&self, access: Access) -> io::Result<()> {
-        let is_ours = |name: &String| FileKind::of(name).is_some() || gaps::is_marker(name);
+        let is_ours = |name: &String| {
+            FileKind::of(name).is_some()
+                || gaps::is_marker(name)
+                || Watermark::named(name).is_some()
+        };
         if self.names()?.iter().all(is_ours) { self.disk.grant(&self.path, access) } else { Ok(()) }
     }
 

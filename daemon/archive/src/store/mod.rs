@@ -16,6 +16,7 @@ mod recovery;
 pub mod retention;
 mod sealing;
 mod segment;
+mod watermark;
 mod writer;
 mod writer_table;
 
@@ -26,6 +27,7 @@ pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use piece::{Origin, Piece};
 pub use sealing::{ResealOutcome, Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
+pub use watermark::Watermark;
 #[doc(hidden)]
 pub use writer::WriteCounts as Tally;
 pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, WriteCounts};

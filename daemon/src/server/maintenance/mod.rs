@@ -6,6 +6,7 @@ mod retention;
 mod sealing;
 mod shipping;
 mod step;
+mod upload;
 
 use std::sync::Arc;
 

@@ -10,7 +10,7 @@ use bitwell_client::StreamName;
 use bitwell_config::units::rounded_size;
 
 use super::sealing::with_sealing;
-use crate::server::rules::Rules;
+use crate::server::rules::{Rules, StreamRule};
 use crate::server::stream::Stream;
 use crate::server::task::blocking;
 
@@ -20,6 +20,20 @@ pub struct Resealing {
     left: std::vec::IntoIter<Sequence>,
     count: usize,
     failures: usize,
+}
+
+/// A segment that awaits its upload may be in the bucket already. With other bytes it would get
+/// another name there, and the bucket would hold its text twice.
+fn reseal(
+    sealing: &Sealing,
+    folder: &Folder,
+    sequence: Sequence,
+    rule: &StreamRule,
+) -> Result<ResealOutcome, StoreError> {
+    if rule.upload.is_some() && folder.files_of(FileKind::Unshipped)?.contains(&sequence) {
+        return Err(io::Error::other("it awaits its upload; reseal it after that").into());
+    }
+    sealing.reseal(folder, sequence, &rule.codec)
 }
 
 impl Resealing {
@@ -50,16 +64,17 @@ impl Resealing {
             cancelled: &AtomicBool::new(false),
             reserve: &|_| Ok(Box::new(())),
         };
-        Some(self.describe(sequence, sealing.reseal(folder, sequence, &rule.codec)))
+        Some(self.describe(sequence, reseal(&sealing, folder, sequence, rule)))
     }
 
     /// The same as the daemon's background work, which takes turns with the stream's sealing.
     pub(in crate::server) async fn next(&mut self, stream: &Arc<Stream>) -> Option<String> {
         let sequence = self.left.next()?;
-        let (folder, codec) =
-            (stream.folder.clone(), stream.context.rules().of(&self.name).codec.clone());
-        let outcome =
-            with_sealing(stream, move |sealing| Ok(sealing.reseal(&folder, sequence, &codec)));
+        let (folder, name, rules) =
+            (stream.folder.clone(), self.name.clone(), stream.context.rules());
+        let outcome = with_sealing(stream, move |sealing| {
+            Ok(reseal(sealing, &folder, sequence, rules.of(&name)))
+        });
         let outcome = outcome.await.unwrap_or_else(|error| Err(error.into()));
         stream.note_change();
         Some(self.describe(sequence, outcome))

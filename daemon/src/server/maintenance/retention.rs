@@ -35,6 +35,8 @@ struct Listing {
     segments: Vec<SegmentUsage>,
     /// The folder's time when it was listed.
     modified: Option<SystemTime>,
+    /// The destination for which its segments had been marked by then.
+    marked_for: Option<String>,
     over_since: Option<Instant>,
     has_failed: bool,
 }
@@ -100,6 +102,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 
 impl Listing {
     fn refresh(&mut self, stream: &Stream) {
+        self.marked_for.clone_from(&lock(&stream.marked_for));
         self.modified = modified(stream.folder.path());
         self.segments = stream.folder.inventory().unwrap_or_default();
         let mut unshipped = self.segments.iter().filter(|it| it.state == SegmentState::Unshipped);
@@ -122,11 +125,18 @@ impl Listing {
         if let Some(live) = self.segments.last_mut().filter(|it| it.state == SegmentState::Live) {
             live.size = live.size.max(disk.live_len);
         }
+        let mut segments = self.segments.clone();
+        let upload = rules.of(&stream.name).upload.as_ref();
+        if upload.is_some_and(|upload| self.marked_for != Some(upload.destination_id())) {
+            // Which of them the new destination lacks is not known yet.
+            let finished = segments.iter_mut().filter(|it| it.state == SegmentState::Finished);
+            finished.for_each(|segment| segment.state = SegmentState::Unshipped);
+        }
         StreamUsage {
             keep_for: settings.keep_for,
             keep_size: settings.keep_size,
             is_failing: disk.is_sealing_failing || disk.is_shipping_failing,
-            segments: self.segments.clone(),
+            segments,
         }
     }
 

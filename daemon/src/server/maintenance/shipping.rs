@@ -1,4 +1,4 @@
-//! Running `on_seal` for each sealed segment, oldest first, until it succeeds.
+//! Uploading each sealed segment and running `on_seal` for it, oldest first, until both succeed.
 //!
 //! A marker file beside the segment says that this is still to do, so a restart forgets nothing.
 
@@ -12,30 +12,40 @@ use tokio::process::Command;
 
 use super::hook;
 use super::step::Step;
+use super::upload::upload;
 use crate::server::stream::Stream;
-use crate::server::task::blocking;
+use crate::server::task::{blocking, lock};
 use bitwell_archive::store::{FileKind, Folder, Sequence};
 
-/// After this long a shipment gives up its slot and goes on, so that a hung one delays no other stream.
+/// After this long a hook gives up its slot and goes on, so that a hung one delays no other stream.
 const SLOT_TIME: Duration = Duration::from_secs(1);
 
 pub(super) async fn ship_next(stream: &Arc<Stream>) -> Result<Step, String> {
+    mark_older_segments(stream)
+        .await
+        .map_err(|error| format!("cannot note what is to be shipped: {error}"))?;
     let folder = stream.folder.clone();
     let Ok(Some((sequence, unique_name))) = blocking(move || next_unshipped(&folder)).await else {
         return Ok(Step::Idle);
     };
-    let Some(slot) =
-        stream.ended.run_until_cancelled(stream.context.shipping_slots.acquire()).await
+    let (rules, segment) = (stream.context.rules(), stream.folder.file(sequence, FileKind::Sealed));
+    if let Some(rule) = &rules.of(&stream.name).upload {
+        let uploaded = stream.ended.run_until_cancelled(upload(stream, sequence, rule)).await;
+        let Some(uploaded) = uploaded else { return Ok(Step::Idle) };
+        uploaded.map_err(|error| {
+            format!("cannot ship segment {} to {}: {error}", sequence.0, rule.location)
+        })?;
+    }
+    let Some(slot) = stream.ended.run_until_cancelled(stream.context.hook_slots.acquire()).await
     else {
         return Ok(Step::Idle);
     };
-    let segment = stream.folder.file(sequence, FileKind::Sealed);
-    let mut shipment = std::pin::pin!(run_hook(stream, &segment, &unique_name));
-    let early = tokio::time::timeout(SLOT_TIME, &mut shipment).await;
+    let mut hook = std::pin::pin!(run_hook(stream, &segment, &unique_name));
+    let early = tokio::time::timeout(SLOT_TIME, &mut hook).await;
     drop(slot);
     match early {
         Ok(outcome) => outcome?,
-        Err(_) => shipment.await?,
+        Err(_) => hook.await?,
     }
     let folder = stream.folder.clone();
     let unmarked = blocking(move || folder.remove(sequence, FileKind::Unshipped)).await;
@@ -43,6 +53,28 @@ pub(super) async fn ship_next(stream: &Arc<Stream>) -> Result<Step, String> {
         .map_err(|error| format!("cannot note that {} is shipped: {error}", segment.display()))?;
     stream.note_change();
     Ok(Step::Done)
+}
+
+/// A destination that is new to a stream gets the segments that were sealed before it was set.
+async fn mark_older_segments(stream: &Arc<Stream>) -> io::Result<()> {
+    let rules = stream.context.rules();
+    let rule = rules.of(&stream.name);
+    let destination = rule.upload.as_ref().map(|upload| upload.destination_id());
+    if *lock(&stream.marked_for) == destination {
+        return Ok(());
+    }
+    if let Some(destination) = destination.clone() {
+        // A sealing that is under way may have begun under the old rules.
+        let Some(_no_sealing) = stream.ended.run_until_cancelled(stream.sealing_lock.lock()).await
+        else {
+            return Ok(());
+        };
+        let (folder, access) = (stream.folder.clone(), rule.access);
+        blocking(move || folder.mark_for_upload(&destination, access)).await?;
+    }
+    *lock(&stream.marked_for) = destination;
+    stream.note_change();
+    Ok(())
 }
 
 async fn run_hook(stream: &Arc<Stream>, segment: &Path, unique_name: &str) -> Result<(), String> {

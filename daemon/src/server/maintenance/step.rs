@@ -9,6 +9,8 @@ use crate::server::task::{backoff, lock};
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
+/// The same for a stream with `ship_to`, whose backlog should drain soon after an outage.
+const LONGEST_UPLOAD_RETRY: Duration = Duration::from_secs(5);
 
 /// Whether a step found something to do.
 pub enum Step {
@@ -38,7 +40,10 @@ pub async fn retry_with_backoff<F: Future<Output = Result<Step, String>>>(
             Err(error) => {
                 let pauses =
                     pauses.get_or_insert_with(|| Box::new(backoff(FIRST_RETRY, LONGEST_RETRY)));
-                let pause = pauses.next().unwrap_or(LONGEST_RETRY);
+                let mut pause = pauses.next().unwrap_or(LONGEST_RETRY);
+                if stream.context.rules().of(&stream.name).upload.is_some() {
+                    pause = pause.min(LONGEST_UPLOAD_RETRY);
+                }
                 stream.report(format_args!("{error}; trying again in {pause:?}"));
                 stream.ended.run_until_cancelled(tokio::time::timeout(pause, due.notified())).await;
             }

@@ -2,8 +2,9 @@
 
 mod accounts;
 mod route;
+mod upload;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
 use bitwell_client::{StreamName, sockets};
@@ -19,6 +20,7 @@ use bitwell_host::{Registry, Search, Spec};
 pub use accounts::Credentials;
 use accounts::{AllowList, group_id};
 pub use route::{Route, has_priority};
+pub use upload::UploadRule;
 
 /// Who may open a socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +80,7 @@ pub(super) struct StreamRule {
     pub codec: Spec,
     pub seal_codec: Option<Spec>,
     pub access: Access,
+    pub upload: Option<UploadRule>,
     allow_list: Option<AllowList>,
 }
 
@@ -153,6 +156,12 @@ impl Rules {
         Ok(())
     }
 
+    /// What keeps this process from uploading. Another one may have other keys.
+    pub(super) fn upload_problems(&self) -> BTreeSet<String> {
+        let rules = self.streams.iter().chain([&self.defaults]);
+        rules.filter_map(|rule| rule.upload.as_ref()?.problem()).collect()
+    }
+
     pub(super) fn has_read_group(&self) -> bool {
         self.streams.iter().chain([&self.defaults]).any(|rule| rule.access.read_group.is_some())
     }
@@ -170,7 +179,7 @@ impl Rules {
 impl StreamRule {
     /// Whether its sealed segments await something before they may be deleted.
     pub fn ships(&self) -> bool {
-        !self.settings.on_seal.is_empty()
+        !self.settings.on_seal.is_empty() || self.upload.is_some()
     }
 
     pub fn admits(&self, peer: &Credentials) -> bool {
@@ -186,6 +195,9 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn stream(&self, settings: &StreamSettings) -> Result<StreamRule, ConfigError> {
         let spec = |text: &Located<String>| self.at(text, |text| self.spec(text));
+        let upload = |url: &Located<String>| {
+            self.at(url, |url| UploadRule::new(url, settings.ship_format, self.config))
+        };
         let mut allow_list = AllowList::default();
         for user in settings.allow_users.iter().flatten() {
             self.at(user, |name| allow_list.add_user(name))?;
@@ -195,6 +207,7 @@ impl Checker<'_> {
         }
         Ok(StreamRule {
             codec: spec(&settings.codec)?,
+            upload: settings.ship_to.as_ref().map(upload).transpose()?,
             seal_codec: settings.seal_codec.as_ref().map(spec).transpose()?,
             access: Access { read_group: self.group(&settings.read_group)? },
             allow_list: (settings.allow_users.is_some() || settings.allow_groups.is_some())

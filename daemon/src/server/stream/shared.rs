@@ -42,6 +42,8 @@ pub struct Stream {
     pub sealing_lock: tokio::sync::Mutex<()>,
     /// Makes a sealing give up. Whoever cancels it puts a new one in its place.
     pub sealing_cancel: Mutex<CancellationToken>,
+    /// The destination for which its older segments have been marked as unshipped.
+    pub marked_for: Mutex<Option<String>>,
     /// Its segments have changed since retention last listed them.
     pub has_changed: AtomicBool,
     /// It has been deleted, or the daemon is stopping.
@@ -85,6 +87,7 @@ impl Stream {
             shipping_due: Notify::new(),
             sealing_lock: tokio::sync::Mutex::new(()),
             sealing_cancel: Mutex::new(ended.child_token()),
+            marked_for: Mutex::default(),
             has_changed: AtomicBool::new(true),
             ended,
         }

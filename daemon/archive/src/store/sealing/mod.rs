@@ -241,6 +241,11 @@ impl Sealing<'_> {
         Ok(digest(closed)? == digest(sealed)?)
     }
 
+    /// The most memory that decoding a segment may need.
+    pub fn decoder_memory_of(&self, segment: &OpenSegment) -> Result<u64, StoreError> {
+        self.decoder_memory(&Contents::of(segment)?)
+    }
+
     fn decoder_memory(&self, contents: &Contents) -> Result<u64, StoreError> {
         contents.codecs.iter().try_fold(0, |most, run| {
             let spec = self.reading.registry.stored_spec(&run.spec, run.codec_version);
