@@ -16,6 +16,7 @@ mod plot;
 mod report;
 mod score;
 mod searchers;
+mod tail;
 mod targets;
 mod time_precision;
 mod timing;
@@ -32,10 +33,11 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 7] = [
+const SECTIONS: [Section; 8] = [
     codecs::SECTION,
     flush::SECTION,
     index::SECTION,
+    tail::SECTION,
     daemon::SECTION,
     load::SECTION,
     fairness::SECTION,

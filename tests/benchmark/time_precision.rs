@@ -6,10 +6,10 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::Result;
-use bitwell::archive::format::Clock;
-use bitwell::archive::store::{Access, Folder, Piece, Policy, Sealing, Sequence, StreamWriter};
-use bitwell::archive::{Millis, PackOptions, ReadOptions, pack};
 use bitwell::plugin::Registry;
+use bitwell_archive::format::Clock;
+use bitwell_archive::store::{Access, Folder, Piece, Policy, Sealing, Sequence, StreamWriter};
+use bitwell_archive::{Millis, PackOptions, ReadOptions, pack};
 use bitwell_tests::Sandbox;
 
 use crate::figure::Figure;

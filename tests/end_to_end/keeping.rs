@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::atomic::AtomicBool;
 
-use bitwell::archive::format::Clock;
-use bitwell::archive::store::{Access, Folder, Piece, Policy, Sealing, Sequence, StreamWriter};
-use bitwell::archive::{Event, Millis, Packing, Reading, Selection, pack};
 use bitwell::plugin::Registry;
+use bitwell_archive::format::Clock;
+use bitwell_archive::store::{Access, Folder, Piece, Policy, Sealing, Sequence, StreamWriter};
+use bitwell_archive::{Event, Millis, Packing, Reading, Selection, pack};
 use bitwell_testkit::inputs;
 use bitwell_tests::{Sandbox, eventually};
 

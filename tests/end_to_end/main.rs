@@ -12,6 +12,7 @@ mod damage;
 mod deletion;
 mod fairness;
 mod filters;
+mod first_release;
 mod full_disk;
 mod golden;
 mod hooks;

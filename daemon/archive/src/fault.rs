@@ -40,10 +40,7 @@ pub enum Cause {
     /// The run's codec is missing, over the memory limit, or has failed.
     #[error("cannot decode a run: {0}")]
     Codec(String),
-    /// The skip index is intact but does not agree with the text, so a search could miss lines.
-    #[error("its skip index does not match its text; `bitwell reseal` builds it again")]
-    WrongIndex,
-    /// The file cannot be read.
+    /// The file cannot be read, or its skip index does not agree with its text.
     #[error("{0}")]
     Io(io::Error),
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use bitwell::archive::format::Clock;
-use bitwell::archive::store::{Access, FileKind, Folder, Piece, Policy, Sealing, StreamWriter};
-use bitwell::archive::{Millis, ReadOptions};
 use bitwell::plugin::Registry;
+use bitwell_archive::format::Clock;
+use bitwell_archive::store::{Access, FileKind, Folder, Piece, Policy, Sealing, StreamWriter};
+use bitwell_archive::{Millis, ReadOptions};
 use bitwell_tests::Sandbox;
 use fastrand::Rng;
 

@@ -4,8 +4,8 @@ use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use bitwell::archive::index::Query;
-use bitwell::archive::{Entry, IndexSearch, LocalStorage, Reader, Source, Storage, StoredFile};
+use bitwell_archive::index::Query;
+use bitwell_archive::{Entry, IndexSearch, LocalStorage, Reader, Source, Storage, StoredFile};
 use bitwell_tests::{Guide, Sandbox, hostile};
 
 use super::{is_indexed, log, seal, stats};

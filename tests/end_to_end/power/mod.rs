@@ -9,12 +9,12 @@ use std::io::ErrorKind;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
 
-use bitwell::archive::format::{Clock, WriterId};
-use bitwell::archive::store::{
+use bitwell::plugin::Registry;
+use bitwell_archive::format::{Clock, WriterId};
+use bitwell_archive::store::{
     Access, FileKind, Folder, Origin, Piece, Policy, Sealing, StreamWriter,
 };
-use bitwell::archive::{Event, Millis, Reading, Selection};
-use bitwell::plugin::Registry;
+use bitwell_archive::{Event, Millis, Reading, Selection};
 use disk::{Mishap, SimulatedDisk, Unsynced};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);

@@ -10,6 +10,16 @@ use crate::Millis;
 use crate::format::{Clock, Gap, Mark, Progress, Record, RecordWriter, Seal};
 use crate::index::IndexWriter;
 
+/// The index of a run of this length has room for the keys of a few lines.
+const SHORT_RUN_BUDGET: u64 = 4096;
+
+/// The entry of the run at `bytes` in its archive, with filters even if it is short. Without them a
+/// search could not rule out the whole archive.
+pub(crate) fn index_short_run(indexer: RunIndexer, bytes: std::ops::Range<u64>) -> RunIndex {
+    let stored_len = bytes.end - bytes.start;
+    RunIndex { stored_len, ..indexer.finish(stored_len.max(bytes.start.min(SHORT_RUN_BUDGET))) }
+}
+
 /// Consecutive records of one run. If they end an indexed run, its entry comes with them.
 pub(crate) struct Chunk {
     pub records: Vec<u8>,
@@ -25,6 +35,7 @@ pub(crate) struct RunWriter<'a> {
     encoder: Option<RunEncoder>,
     /// The open run's indexer, and where that run starts in the records.
     indexer: Option<(RunIndexer, u64)>,
+    has_switched: bool,
     chunks: Vec<Chunk>,
     scratch: Vec<u8>,
 }
@@ -33,7 +44,17 @@ impl<'a> RunWriter<'a> {
     pub fn new(spec: &'a Spec, clock: Clock, offset: u64, is_indexed: bool) -> Self {
         let records = RecordWriter::after(Progress::starting_at(offset));
         let (encoder, indexer, chunks, scratch) = Default::default();
-        Self { records, spec, clock, is_indexed, encoder, indexer, chunks, scratch }
+        Self {
+            records,
+            spec,
+            clock,
+            is_indexed,
+            encoder,
+            indexer,
+            has_switched: false,
+            chunks,
+            scratch,
+        }
     }
 
     pub fn write(&mut self, text: &[u8], marks: Vec<Mark>) -> bitwell_codec_api::Result<()> {
@@ -59,8 +80,18 @@ impl<'a> RunWriter<'a> {
         self.encoder = None;
         self.records.end_run();
         let end = self.records.progress.seal.archive_len;
-        let index = self.indexer.take().map(|(indexer, start)| indexer.finish(end - start));
+        let index = self.indexer.take().map(|(indexer, start)| match self.has_switched {
+            true => index_short_run(indexer, start..end),
+            false => indexer.finish(end - start),
+        });
         self.end_chunk(index);
+    }
+
+    /// Ends the open run, and writes the next ones under `spec`. They are indexed as short runs.
+    pub fn switch_to(&mut self, spec: &'a Spec) {
+        self.end_run();
+        self.spec = spec;
+        self.has_switched = true;
     }
 
     /// What has been written since the last call.

@@ -1,6 +1,7 @@
 //! Checking a segment's index against the text as that is decoded.
 
 use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -48,7 +49,9 @@ impl IndexCheck {
         };
         let Self { segment, is_wrong, .. } = std::mem::replace(self, next);
         let file = Arc::clone(&segment.filter(|_| is_wrong)?.path);
-        Some(Fault { file, cause: Cause::WrongIndex, loss: Loss::Bytes(0..0) })
+        let message = "its skip index does not match its text; `bitwell reseal` builds it again";
+        let cause = Cause::Io(io::Error::new(ErrorKind::InvalidData, message));
+        Some(Fault { file, cause, loss: Loss::Bytes(0..0) })
     }
 
     fn take_text(&mut self, text: &Text) {

@@ -5,7 +5,7 @@ use std::io;
 
 use super::decoding::{Codecs, Decoding};
 use super::scan::{Filter, Output, SegmentScan, SourceScan, StreamScan};
-use super::source::{Listed, Opened, Position, RunExtent, Source, Stream};
+use super::source::{Listed, Listing, Opened, Position, RunExtent, Source, Stream};
 use crate::{Cause, Event, Fault, Loss, Text};
 
 /// The most text that is kept from the search. If more is wanted, it is decoded a second time.
@@ -205,7 +205,7 @@ impl Tail {
     /// It is `None` if the stream is to be read from its start, because it is empty or was just
     /// removed.
     fn of_stream(stream: &Stream, wanted: Amount, codecs: &Codecs) -> io::Result<Option<Self>> {
-        let (folder_id, segments) = (stream.folder_id(), stream.list()?);
+        let Listing { folder_id, segments, .. } = stream.listing()?;
         let scan_from = |index: usize, segment, run: &RunExtent, offset| {
             let whole = RunExtent { bytes: run.bytes.start..u64::MAX, header: run.header.clone() };
             let scan = SegmentScan::of_run(segment, &whole, offset..u64::MAX);
@@ -241,6 +241,7 @@ impl Tail {
             let mut earlier = Suffix::of(events, more, MAX_KEPT.saturating_sub(suffix.size));
             if let Some((end, start)) = earlier.end.zip(later.1).filter(|(end, start)| end < start)
                 && !stream.is_file
+                && !(later.0 != segment.path && segments[index + 1].follows_expired)
             {
                 let loss = Loss::Bytes(end..start);
                 earlier.push(Event::Fault(Fault { file: later.0, cause: Cause::Missing, loss }));

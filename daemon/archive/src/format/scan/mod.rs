@@ -119,6 +119,11 @@ impl<R: Read> Scanner<R> {
         self.resume(input);
     }
 
+    /// The place in the file up to which it has read.
+    pub(crate) fn read_position(&self) -> u64 {
+        self.position + self.unread().len() as u64
+    }
+
     /// The CRC of the last bad record, as it was read.
     pub(crate) fn flaw_check(&self) -> u32 {
         self.flaw_check

@@ -42,15 +42,21 @@ impl Records {
         }
         let (checkpoint, mut flaws) = (self.scanner.checkpoint(), Vec::new());
         loop {
+            let at_hand = self.scanner.read_position();
             let item = self.scanner.next();
-            if let Some(Ok(_)) = item {
+            // A torn record that lacks only a byte can be completed by chance.
+            let is_joined = self.scanner.file_position() > at_hand;
+            if let Some(Ok(_)) = item
+                && (!is_joined || self.still_holds(&self.scanner.checkpoint()))
+            {
                 return Ok(item);
             }
             if !self.still_holds(&checkpoint) {
                 return Err(Retracted);
             }
             let flaw = self.scanner.flaw_check();
-            if item.is_none() || flaws.last() == Some(&flaw) || flaws.len() == MOST_ATTEMPTS {
+            let is_confirmed = matches!(item, Some(Err(_))) && flaws.last() == Some(&flaw);
+            if item.is_none() || is_confirmed || flaws.len() == MOST_ATTEMPTS {
                 return Ok(item);
             }
             flaws.push(flaw);

@@ -9,13 +9,13 @@ use super::replacement::{Fingerprint, Replacement};
 use super::segment::{Given, SegmentScan};
 use super::step::{Filter, Output, Step};
 use crate::format::Gap;
-use crate::read::source::{FolderId, Listed, Position, Stream};
+use crate::read::source::{FolderId, Listed, Listing, Position, Stream};
 use crate::{Cause, Event, Loss, Millis};
 
 pub(crate) struct StreamScan {
     stream: Stream,
     filter: Filter,
-    /// What the folder was just before it was listed.
+    /// What the folder was when it was listed.
     folder_id: Option<FolderId>,
     /// The segments that were listed, and have not been opened.
     unread: VecDeque<Listed>,
@@ -40,7 +40,17 @@ impl StreamScan {
     pub fn new(stream: Stream, filter: Filter, start: Option<&Position>) -> Self {
         let mut scan = Self::unlisted(stream, filter);
         scan.start = start.map(|start| (start.segment.clone(), Given::up_to(start.offset)));
-        scan.unread = scan.list().into_iter().filter(|listed| scan.is_unread(listed)).collect();
+        match scan.stream.listing() {
+            Ok(Listing { folder_id, segments, unrecorded }) => {
+                let latest = scan.filter.arrivals.as_ref().map(|range| *range.end());
+                scan.unrecorded =
+                    unrecorded.filter(|gap| latest.is_none_or(|latest| gap.time <= latest));
+                scan.folder_id = folder_id;
+                scan.unread =
+                    segments.into_iter().filter(|listed| scan.is_unread(listed)).collect();
+            }
+            Err(error) => scan.ready.push_back(Step::unreadable(&scan.stream.path, error)),
+        }
         scan
     }
 
@@ -73,17 +83,6 @@ impl StreamScan {
         }
     }
 
-    fn list(&mut self) -> Vec<Listed> {
-        self.folder_id = self.stream.folder_id();
-        let (segments, gap) = self.stream.list_with_gap().unwrap_or_else(|error| {
-            self.ready.push_back(Step::unreadable(&self.stream.path, error));
-            Default::default()
-        });
-        let latest = self.filter.arrivals.as_ref().map(|range| *range.end());
-        self.unrecorded = gap.filter(|gap| latest.is_none_or(|latest| gap.time <= latest));
-        segments
-    }
-
     fn is_unread(&self, listed: &Listed) -> bool {
         match (&self.start, &self.last) {
             (Some((name, _)), _) => listed.name >= *name,
@@ -95,7 +94,9 @@ impl StreamScan {
     /// been removed and begun again.
     pub fn refresh(&mut self) -> io::Result<bool> {
         // The listing comes first: a segment that has a successor in it is complete.
-        let (folder_id, segments) = (self.stream.folder_id(), self.stream.list()?);
+        let Listing { folder_id, mut segments, .. } = self.stream.listing()?;
+        // What expires before a follower has come to it is lost to that follower.
+        segments.iter_mut().for_each(|listed| listed.follows_expired = false);
         self.current.iter_mut().for_each(SegmentScan::resume);
         if segments.is_empty() {
             return Ok(false);

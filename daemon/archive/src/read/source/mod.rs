@@ -18,7 +18,7 @@ pub(crate) use segment::RunExtent;
 pub use segment::{Segment, ending_of};
 pub(crate) use storage::StoredReader;
 pub use storage::{Entry, FolderId, LocalStorage, Storage, StoredFile};
-pub(crate) use stream::{Listed, Stream};
+pub(crate) use stream::{Listed, Listing, Stream};
 
 type Input = Box<dyn Read + Send>;
 

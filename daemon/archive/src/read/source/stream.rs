@@ -18,6 +18,14 @@ pub(crate) struct Stream {
     pub is_file: bool,
 }
 
+/// What a stream's folder held at one time.
+pub(crate) struct Listing {
+    pub folder_id: Option<FolderId>,
+    pub segments: Vec<Listed>,
+    /// Lines dropped on a full disk that no segment records yet.
+    pub unrecorded: Option<Gap>,
+}
+
 /// A segment in a listing.
 #[derive(Clone)]
 pub(crate) struct Listed {
@@ -74,22 +82,22 @@ impl Listed {
 impl Stream {
     /// Its segments, in order. A folder that does not exist has none.
     pub fn list(&self) -> io::Result<Vec<Listed>> {
-        Ok(self.list_with_gap()?.0)
+        Ok(self.listing()?.segments)
     }
 
-    /// The same, and the lines dropped on a full disk that no segment records yet.
-    pub fn list_with_gap(&self) -> io::Result<(Vec<Listed>, Option<Gap>)> {
+    pub fn listing(&self) -> io::Result<Listing> {
         if self.is_file {
-            return Ok((
-                vec![Listed { name: "".into(), kind: FileKind::Sealed, follows_expired: false }],
-                None,
-            ));
+            let only = Listed { name: "".into(), kind: FileKind::Sealed, follows_expired: false };
+            return Ok(Listing { folder_id: None, segments: vec![only], unrecorded: None });
         }
-        let entries = self.entries()?;
-        Ok((
-            Listed::among(&entries),
-            entries.iter().rev().find_map(|entry| unrecorded_gap(&entry.name)),
-        ))
+        let mut folder_id = self.folder_id();
+        loop {
+            let entries = self.entries()?;
+            if std::mem::replace(&mut folder_id, self.folder_id()) == folder_id {
+                let unrecorded = entries.iter().rev().find_map(|entry| unrecorded_gap(&entry.name));
+                return Ok(Listing { folder_id, segments: Listed::among(&entries), unrecorded });
+            }
+        }
     }
 
     pub fn entries(&self) -> io::Result<Vec<Entry>> {

@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 use std::ops::Range;
 
+use super::last_run::LastRun;
 use crate::format::{Clock, Record, RecordWriter, RunHeader, SEAL_LEN};
 use crate::index::StoredIndex;
 use crate::parity::{Layout, PART_LEN};
@@ -15,7 +16,8 @@ pub(super) struct Contents {
     pub damage: Option<String>,
     /// Damage after a run's end that cost no text, as in an index or in parity.
     pub damage_between_runs: Option<String>,
-    /// The header of each different codec that wrote text, the last to do so at the end.
+    /// The header of each different codec that wrote text, the last to do so at the end. A
+    /// [`LastRun`] does not count.
     pub codecs: Vec<RunHeader>,
     /// The different clocks of the runs that have text.
     pub clocks: Vec<Clock>,
@@ -34,6 +36,7 @@ impl Contents {
         let (mut contents, mut header) = (Self::default(), None);
         // Where the last run ended, if no other has begun since.
         let (mut scanner, mut start, mut run_end) = (segment.scanner(), 0, None);
+        let (mut earlier_codecs, mut last_run_start) = (Vec::new(), 0);
         while let Some(item) = scanner.next() {
             match item {
                 Ok(Record::Run(run)) => {
@@ -48,7 +51,11 @@ impl Contents {
                 Ok(Record::Block(block)) => {
                     contents.text_len += block.len as u64;
                     contents.blocks += 1;
-                    header.take().into_iter().for_each(|run| contents.note_run_with_text(run));
+                    if let Some(run) = header.take() {
+                        earlier_codecs.clone_from(&contents.codecs);
+                        last_run_start = contents.text_len - block.len as u64;
+                        contents.note_run_with_text(run);
+                    }
                 }
                 Ok(Record::RunEnd(_)) => {
                     run_end = Some(scanner.file_position());
@@ -67,6 +74,11 @@ impl Contents {
                     _ => contents.damage = Some(fault.to_string()),
                 },
             }
+        }
+        if let Some((last, before)) = contents.codecs.last().zip(earlier_codecs.last())
+            && LastRun::is_one(last, contents.text_len - last_run_start, before)
+        {
+            contents.codecs = earlier_codecs;
         }
         let size = segment.file.size()?;
         let tail = read(segment, size.saturating_sub((PART_LEN + SEAL_LEN) as u64)..size);

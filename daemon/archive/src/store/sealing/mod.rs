@@ -5,6 +5,7 @@
 
 mod contents;
 mod draft;
+mod last_run;
 mod reindex;
 mod reseal;
 mod rewrite;
@@ -283,7 +284,7 @@ impl Sealing<'_> {
         let Self { reading, run_size, index, cancelled, .. } = self;
         let rewrite =
             Rewrite { reading, spec, clock, run_size: *run_size, is_indexed: *index, cancelled };
-        let index_len = rewrite.run(source, contents.offset.unwrap_or(0), &file)?;
+        let index_len = rewrite.run(source, contents, &file)?;
         Ok(Draft { runs_len: file.size()? - index_len - SEAL_LEN as u64, file })
     }
 

@@ -7,8 +7,9 @@ use bitwell_index::{RunIndex, RunIndexer};
 use crc_fast::{CrcAlgorithm, Digest};
 
 use super::draft::{FileWriter, as_segment, check_cancelled, check_harmless, failure};
+use super::last_run::LastRun;
 use crate::decode::RunDecoder;
-use crate::encode::run_writer::{ArchiveWriter, Chunk};
+use crate::encode::run_writer::{ArchiveWriter, Chunk, index_short_run};
 use crate::format::{Record, RecordWriter};
 use crate::index::StoredIndex;
 use crate::parallel::Stage;
@@ -47,6 +48,7 @@ impl Reindex<'_> {
         let (mut records, mut digest) =
             (RecordWriter::default(), Digest::new(CrcAlgorithm::Crc64Nvme));
         let (mut scanner, mut entry, mut run_start) = (source.scanner(), Entry::Unwanted, 0);
+        let mut headers = [None, None];
         while let Some(item) = scanner.next() {
             check_cancelled(self.cancelled)?;
             let record = match item {
@@ -59,6 +61,7 @@ impl Reindex<'_> {
             };
             if let Record::Run(header) = &record {
                 run_start = records.progress.seal.archive_len;
+                headers = [headers[1].take(), Some(header.clone())];
                 let position = scanner.file_position();
                 while known.next_if(|run| run.bytes.end < position).is_some() {}
                 entry = match known
@@ -84,7 +87,18 @@ impl Reindex<'_> {
                 let stored_len = records.progress.seal.archive_len - run_start;
                 let index = match ends_run.then(|| std::mem::replace(&mut entry, Entry::Unwanted)) {
                     Some(Entry::Known(index)) => Some(RunIndex { stored_len, ..*index }),
-                    Some(Entry::Decoding(indexer)) => Some(indexer.finish(stored_len)),
+                    Some(Entry::Decoding(indexer)) => Some(match &headers {
+                        [Some(before), Some(run)]
+                            if LastRun::is_one(
+                                run,
+                                records.progress.offset() - run.offset,
+                                before,
+                            ) =>
+                        {
+                            index_short_run(*indexer, run_start..run_start + stored_len)
+                        }
+                        _ => indexer.finish(stored_len),
+                    }),
                     _ => None,
                 };
                 archive.put(Chunk { records: std::mem::take(&mut records.bytes), index })?;

@@ -7,7 +7,9 @@ use std::time::Duration;
 use bitwell_codec_api::MAX_RUN;
 use bitwell_host::Spec;
 
+use super::contents::Contents;
 use super::draft::{FileWriter, as_segment, digest_text, failure};
+use super::last_run::LastRun;
 use crate::encode::run_writer::{ArchiveWriter, RunWriter};
 use crate::format::{Block, Clock, Gap, Mark};
 use crate::store::{DiskFile, OpenSegment, StoreError};
@@ -43,14 +45,16 @@ pub(super) struct Rewrite<'a> {
 }
 
 impl Rewrite<'_> {
-    /// Fills the empty file `copy` from `source`, whose text starts at `offset`. Returns how much
-    /// of the copy is index.
+    /// Fills the empty file `copy` from `source`. Returns how much of the copy is index.
     pub fn run(
         &self,
         source: &OpenSegment,
-        offset: u64,
+        contents: &Contents,
         copy: &Arc<dyn DiskFile>,
     ) -> Result<u64, StoreError> {
+        let offset = contents.offset.unwrap_or(0);
+        let last_spec = LastRun::spec_for(self.spec, contents.text_len, self.reading.registry);
+        let mut last_run = LastRun::default();
         let mut builder = BlockBuilder {
             runs: RunWriter::new(self.spec, self.clock, offset, self.is_indexed),
             archive: ArchiveWriter::new(FileWriter::new(&**copy), offset),
@@ -61,11 +65,19 @@ impl Rewrite<'_> {
             text: Vec::new(),
             marks: Vec::new(),
         };
-        let original = digest_text(source, self.reading, self.cancelled, |event| match event {
-            Event::Text(text) => builder.take_text(text),
-            Event::Gap(_, gap) => builder.take_gap(gap),
-            Event::Fault(_) => Ok(()),
-        })?;
+        let original =
+            digest_text(source, self.reading, self.cancelled, |event| match last_spec {
+                Some(_) => last_run.push(event).try_for_each(|early| builder.take(early)),
+                None => builder.take(event),
+            })?;
+        if let Some(spec) = &last_spec {
+            let [before, run] = last_run.split(builder.runs.records.progress.seal.archive_len);
+            before.into_iter().try_for_each(|event| builder.take(event))?;
+            builder.end_block()?;
+            builder.runs.switch_to(spec);
+            builder.run_len = 0;
+            run.into_iter().try_for_each(|event| builder.take(event))?;
+        }
         let index_len = builder.finish()?;
         let sound = |event| match event {
             Event::Fault(fault) => Err(failure(fault)),
@@ -93,6 +105,14 @@ struct BlockBuilder<'a> {
 }
 
 impl BlockBuilder<'_> {
+    fn take(&mut self, event: Event) -> Result<(), StoreError> {
+        match event {
+            Event::Text(text) => self.take_text(text),
+            Event::Gap(_, gap) => self.take_gap(gap),
+            Event::Fault(_) => Ok(()),
+        }
+    }
+
     fn take_text(&mut self, mut text: Text) -> Result<(), StoreError> {
         let held = self.run_len + self.text.len() as u64;
         if held + text.bytes.len() as u64 > self.run_size {

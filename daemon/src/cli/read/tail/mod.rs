@@ -179,10 +179,10 @@ impl<W: Write> Printer<W> {
             _ => Ok(()),
         };
         let rounds = watches.iter_mut().enumerate().map(|(index, watch)| {
-            let is_new = watch.is_new();
+            let awaits_heading = watch.awaits_heading();
             let texts =
                 watcher.news(watch, is_last).filter_map(|event| faults.borrow_mut().sift(event));
-            (index, is_new, texts.map(move |text| Excerpt::of(index, text)))
+            (index, awaits_heading, texts.map(move |text| Excerpt::of(index, text)))
         });
         if format.merge {
             merge(rounds.map(|(.., excerpts)| excerpts), |excerpt| {
@@ -191,8 +191,8 @@ impl<W: Write> Printer<W> {
             })?;
             return lines.output.flush();
         }
-        for (index, is_new, excerpts) in rounds {
-            if is_new {
+        for (index, awaits_heading, excerpts) in rounds {
+            if awaits_heading {
                 put_heading(lines, index)?;
             }
             for excerpt in excerpts {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use bitwell_archive::{Cause, Event, Fault, Follower, Loss, Reader, Source, Start};
+use bitwell_archive::{Amount, Cause, Event, Fault, Follower, Loss, Reader, Source, Start};
 use rustix::process::{Resource, getrlimit};
 
 use crate::cli::output::warn;
@@ -32,8 +32,10 @@ impl Watch {
         Self { source, start, follower: None, held: None, last_news: None, is_failing: false }
     }
 
-    pub fn is_new(&self) -> bool {
+    /// Whether it has yet to be looked at, and something of what it holds already is wanted.
+    pub fn awaits_heading(&self) -> bool {
         self.follower.is_none()
+            && !matches!(self.start, Start::Last(Amount::Lines(0) | Amount::Bytes(0)))
     }
 
     fn refresh(&mut self) -> Option<Event> {
@@ -65,7 +67,7 @@ impl Watcher {
 
     /// What the source has gained since the last look. After the last one, nothing of it is kept.
     pub fn news<'a>(&'a self, watch: &'a mut Watch, is_last: bool) -> impl Iterator<Item = Event> {
-        let (failure, is_new) = (watch.refresh(), watch.is_new());
+        let (failure, is_new) = (watch.refresh(), watch.follower.is_none());
         if is_new {
             let follower = self.reader.follow(&watch.source, watch.start.clone());
             watch.follower = Some(if self.by_lines { follower.in_whole_lines() } else { follower });

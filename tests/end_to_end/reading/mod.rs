@@ -1,4 +1,10 @@
-//! `cat`, `tail` and `grep`.
+//! The readers: `cat`, `tail` and `grep`, and the library under them.
+
+mod fixture;
+mod gnu_grep;
+mod habits;
+mod library;
+mod simulation;
 
 use std::collections::VecDeque;
 use std::fs::File;
