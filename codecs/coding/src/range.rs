@@ -58,6 +58,14 @@ impl<'a> RangeEncoder<'a> {
         self.narrow(start, size);
     }
 
+    /// Codes a bit that is false with a probability of `2^-rarity`, where `rarity` is 1 to 31. It
+    /// is the quickest way to code a bit that is nearly always true.
+    #[inline(always)]
+    pub fn usual_bit(&mut self, rarity: u32, bit: bool) {
+        let rare = self.range >> rarity;
+        if bit { self.narrow(0, self.range - rare) } else { self.narrow(self.range - rare, rare) }
+    }
+
     /// The bytes written so far, to within four.
     #[inline]
     pub fn written(&self) -> usize {
@@ -174,6 +182,30 @@ impl<'a> RangeDecoder<'a> {
         let (start, size) = if bit { (0, split) } else { (split, self.range - split) };
         self.narrow(start, size);
         bit
+    }
+
+    /// Decodes what [`RangeEncoder::usual_bit`] coded.
+    #[inline(always)]
+    pub fn usual_bit(&mut self, rarity: u32) -> bool {
+        let rare = self.range >> rarity;
+        if self.offset < self.range - rare {
+            self.narrow(0, self.range - rare);
+            return true;
+        }
+        self.narrow(self.range - rare, rare);
+        false
+    }
+
+    /// Like [`Coder::bit`], but it branches on the bit, which is quicker if that is seldom false.
+    #[inline(always)]
+    pub fn likely_bit(&mut self, probability: u32) -> bool {
+        let split = (self.range >> PROBABILITY_BITS) * u64::from(probability);
+        if self.offset < split {
+            self.narrow(0, split);
+            return true;
+        }
+        self.narrow(split, self.range - split);
+        false
     }
 
     #[inline(always)]

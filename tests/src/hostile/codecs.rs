@@ -21,16 +21,18 @@ static CODECS: LazyLock<Vec<Arc<Codec>>> = LazyLock::new(|| {
 });
 
 /// The first bytes choose a codec, its options, a block length and some damage. The rest must come
-/// back exactly; damaged, or taken as a payload itself, it must not make the decoder panic.
+/// back exactly; damaged, or taken as a payload itself, it must not make the decoder panic. The
+/// decoders of older formats, which have no encoder, take it as payloads too.
 pub fn codec(data: &[u8]) {
     let Some(([which, choices @ .., cut, place, flip], text)) = data.split_first_chunk::<12>()
     else {
         return;
     };
-    let Some(spec) = spec(&CODECS[usize::from(*which) % CODECS.len()], choices) else { return };
+    let codec = &CODECS[usize::from(*which) % CODECS.len()];
+    let Some(spec) = spec(codec, choices) else { return };
     let offset = u64::from(*place);
     let (mut encoder, mut decoder) = (spec.encoder(offset).unwrap(), spec.decoder(offset).unwrap());
-    let mut victim = Some(spec.decoder(offset).unwrap());
+    let mut damaged = Some(spec.decoder(offset).unwrap());
     let blocks = text.chunks(usize::from(*cut).pow(2) / 8 + 1);
     let damaged_block = usize::from(*place) % blocks.len().max(1);
     for (index, block) in blocks.enumerate() {
@@ -48,10 +50,17 @@ pub fn codec(data: &[u8]) {
             let position = usize::from(*place) * payload.len() / 256;
             payload[position] ^= flip;
         }
-        victim.take_if(|victim| has_failed(victim.decode(&payload, &mut decoded)));
+        damaged.take_if(|damaged| has_failed(damaged.decode(&payload, &mut decoded)));
     }
     let mut decoded = vec![0; 1 + usize::from(*flip) * 16];
     has_failed(decoder.decode(text, &mut decoded));
+    for version in codec.info.oldest_format_version..codec.info.format_version {
+        let older = REGISTRY.stored_spec(&spec.to_string(), version).unwrap();
+        let mut decoder = older.decoder(offset).unwrap();
+        _ = text
+            .chunks(usize::from(*cut) + 1)
+            .any(|payload| has_failed(decoder.decode(payload, &mut decoded)));
+    }
 }
 
 /// The ABI turns a panic into an error, but it is a fault all the same.

@@ -3,16 +3,14 @@
 //! A symbol is a byte, or starts a copy and gives the bit length of its length. The length's lower
 //! bits follow raw, then the bit length of the distance and its lower bits.
 
-mod detector;
 mod frequencies;
 
 use bitwell_codec_api::{Error, Result};
 use bitwell_coding::range::{RangeDecoder, RangeEncoder};
 
-pub use self::detector::Detector;
 use self::frequencies::Frequencies;
-use crate::coder::SymbolCoder;
-use crate::hash::{self, join};
+use crate::entropy::coder::SymbolCoder;
+use crate::entropy::hash::{self, join};
 
 const BYTES: usize = 256;
 /// How many bit lengths a copy's length or distance can have.

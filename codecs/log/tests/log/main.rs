@@ -1,10 +1,12 @@
 //! The `log` codec through its public trait.
 
 mod damage;
+mod formats;
 mod memory;
+mod random_text;
 mod round_trips;
 mod sizes;
-mod soup;
+mod utf16;
 
 use bitwell_codec_api::{Codec, Encoder, payload_room};
 use bitwell_log::Log;
@@ -13,7 +15,7 @@ use bitwell_testkit::settings;
 /// The options under which tables fill and start again soonest.
 const LEAST_MEMORY: &str = "memory=1048576";
 
-/// A fresh run, which can encode or decode.
+/// A fresh run, whose first block sets its direction.
 fn start(options: &str) -> Log {
     Log::encoder(&settings::<Log>(options)).unwrap()
 }

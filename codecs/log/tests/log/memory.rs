@@ -4,7 +4,7 @@ use bitwell_codec_api::Encoder;
 use bitwell_testkit::inputs;
 use fastrand::Rng;
 
-use crate::soup::{soup, unique_line};
+use crate::random_text::{random_lines, unique_line};
 use crate::{LEAST_MEMORY, encode, start};
 
 const MEBIBYTE: usize = 1 << 20;
@@ -14,9 +14,21 @@ fn unique_lines(random: &mut Rng, count: usize) -> Vec<u8> {
 }
 
 #[test]
+fn a_run_holds_nothing_before_its_first_line_and_80_kib_after_five() {
+    for log in [inputs::log(1, 5000), unique_lines(&mut Rng::with_seed(1), 5)] {
+        let mut run = start("");
+        assert!(run.memory() < 100);
+        for line in log.split_inclusive(|&byte| byte == b'\n').take(5) {
+            encode(&mut run, line);
+        }
+        assert!(run.memory() <= 80 << 10, "{} bytes", run.memory());
+    }
+}
+
+#[test]
 fn a_run_holds_a_mebibyte_at_most_for_its_first_100_kb() {
     let ids = unique_lines(&mut Rng::with_seed(1), 2000);
-    let varied = (0..50).flat_map(|seed| soup(seed, 2000));
+    let varied = (0..50).flat_map(|seed| random_lines(seed, 2000));
     for input in [ids, inputs::noise(1, 500).into_iter().chain(varied).collect()] {
         let mut run = start("");
         for block in input[..100_000].chunks(500) {
@@ -44,7 +56,9 @@ fn memory_levels_off_on_endless_unique_ids() {
 
 #[test]
 fn the_memory_reported_is_what_the_heap_holds() {
-    let input: Vec<u8> = (0..20).flat_map(|seed| soup(seed, 30_000)).collect();
+    let input: Vec<u8> = (0..20).flat_map(|seed| random_lines(seed, 30_000)).collect();
+    // The first run of a process also trains the prior that all runs share.
+    encode(&mut start(""), b"first\n");
     let mut run = None;
     let heap = allocation_counter::measure(|| {
         let run = run.insert(start(""));

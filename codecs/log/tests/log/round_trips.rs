@@ -5,7 +5,7 @@ use bitwell_testkit::{check_codec, inputs, round_trip};
 use fastrand::Rng;
 
 use crate::LEAST_MEMORY;
-use crate::soup::soup;
+use crate::random_text::random_lines;
 
 #[test]
 fn passes_the_checks_for_all_codecs() {
@@ -18,13 +18,13 @@ fn nearly_regular_fields_come_back_at_random_block_boundaries() {
     for seed in 0..150 {
         let mut random = Rng::with_seed(seed);
         let longest = [20, 500, 50_000][random.usize(..3)];
-        round_trip::<Log>("", &soup(seed, 20_000), || random.usize(1..=longest));
+        round_trip::<Log>("", &random_lines(seed, 20_000), || random.usize(1..=longest));
     }
 }
 
 #[test]
 fn text_comes_back_while_the_dictionary_and_the_slots_overflow() {
-    let text: Vec<u8> = (0..40).flat_map(|seed| soup(seed, 50_000)).collect();
+    let text: Vec<u8> = (0..40).flat_map(|seed| random_lines(seed, 50_000)).collect();
     let mut random = Rng::with_seed(1);
     round_trip::<Log>(LEAST_MEMORY, &text, || random.usize(1..100_000));
 }
@@ -59,4 +59,36 @@ fn text_and_binary_come_back_in_any_mix() {
         });
     }
     round_trip::<Log>("", &input, || random.usize(1..200_000));
+}
+
+#[test]
+fn deep_nesting_and_endless_keys_come_back() {
+    let nested = ["{\"a\":[1,".repeat(50_000), "]}".repeat(50_000)].concat();
+    let name =
+        |n: u32| n.to_string().bytes().map(|digit| char::from(digit + 49)).collect::<String>();
+    let keys: String = (0..60_000).map(|n| format!("\"{}\":{n},", name(n))).collect();
+    for line in [nested, keys] {
+        round_trip::<Log>(LEAST_MEMORY, line.as_bytes(), || 1 << 20);
+    }
+}
+
+#[test]
+fn constants_come_back_when_they_change_grow_or_are_cut() {
+    for seed in 0..30 {
+        let (mut random, mut values) =
+            (Rng::with_seed(seed), ["1", "7", "a1b2", "0.5", "20"].map(String::from));
+        let mut text = String::new();
+        for line in 0..4000 {
+            let value = &mut values[random.usize(..5)];
+            match random.u32(..600) {
+                0 => value.push(random.alphanumeric()),
+                1 => _ = value.pop(),
+                _ => {}
+            }
+            let [a, b, c, d, e] = &values;
+            text += &format!("v={a} id={b} on {c} took {d} n={line} of {e} at {a}\n");
+        }
+        let longest = [300, 50_000][random.usize(..2)];
+        round_trip::<Log>("", text.as_bytes(), || random.usize(1..=longest));
+    }
 }

@@ -70,3 +70,46 @@ fn binary_input_still_shrinks_and_noise_hardly_grows() {
     assert!(size(&inputs::noise(1, 2000).repeat(100)) < 3000);
     assert!(size(&inputs::noise(2, 200_000)) < 202_000);
 }
+
+#[test]
+fn a_stack_trace_costs_little_more_than_saying_which_it_is() {
+    let frame = |n: u64| format!("\tat app.Step{}.run(Step.java:{})", n % 7, n % 5 * 17);
+    let bits = bits_per_line(|_, random| {
+        let mut trace = Rng::with_seed(random.u64(..8));
+        let frames = Vec::from_iter((0..20).map(|_| frame(trace.u64(..))));
+        format!(
+            "{} failed\n{}",
+            String::from_iter((0..9).map(|_| trace.lowercase())),
+            frames.join("\n")
+        )
+    });
+    assert!(bits < 3.0 + 3.0, "{bits}");
+}
+
+#[test]
+fn each_of_many_objects_with_the_same_keys_has_its_own_counters() {
+    let mut counters = Vec::from_iter((1..=24).map(|n: u64| n.pow(5) * 7919 % 1_000_003));
+    let bits = bits_per_line(|_, random| {
+        let objects = counters.iter_mut().map(|counter| {
+            *counter += random.u64(..2);
+            format!("{{\"state\":\"up\",\"requests\":{counter}}}")
+        });
+        format!("{{\"peers\":[{}]}}", Vec::from_iter(objects).join(","))
+    });
+    assert!(bits < 24.0 * 1.3, "{bits}");
+}
+
+#[test]
+fn a_hole_of_zeros_leaves_the_text_around_it_to_the_model() {
+    let (log, size) =
+        (inputs::log(1, 12_000), |input: &[u8]| round_trip::<Log>("", input, || input.len()));
+    let holed = [&log[..6000], &[0; 300_000], &log[6000..]].concat();
+    assert!(size(&holed) < size(&log) + 150, "{} bytes against {}", size(&holed), size(&log));
+}
+
+#[test]
+fn common_words_are_cheap_the_first_time() {
+    let line = b"Unable to establish a connection to the database server, retrying the request\n";
+    let size = round_trip::<Log>("", line, || line.len());
+    assert!(size * 8 < line.len() * 4, "{size} bytes");
+}

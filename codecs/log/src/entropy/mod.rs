@@ -1,0 +1,7 @@
+//! What both formats build their entropy coding from.
+
+pub mod coder;
+pub mod hash;
+pub mod softmax;
+pub mod table;
+pub mod trailer;

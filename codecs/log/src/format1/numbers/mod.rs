@@ -1,0 +1,4 @@
+//! Decodes a number as its difference from a base.
+
+pub mod bases;
+pub mod delta;

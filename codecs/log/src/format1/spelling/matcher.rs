@@ -1,0 +1,112 @@
+//! Predicts the next byte of a text from an earlier text that runs alike.
+
+use std::hint::select_unpredictable;
+
+use crate::entropy::hash::{self, join};
+use crate::entropy::table::Table;
+use crate::text::store::{Store, TERMINATOR};
+
+/// How many of the latest bytes an earlier place is looked up by.
+const ORDERS: [u32; 2] = [3, 6];
+/// A match of this length is right about the next byte often enough for a flag to pay.
+const LONG: usize = 4;
+/// Enough for the largest store. The other bits of an entry are a check.
+const PLACE_BITS: u32 = 26;
+
+#[inline(always)]
+fn context(history: u64, order: u32) -> u64 {
+    join(order.into(), history << (64 - 8 * order))
+}
+
+#[inline(always)]
+fn tag(context: u64) -> u32 {
+    u32::from(hash::check(context)) << PLACE_BITS
+}
+
+/// By a hash of a few bytes, where in the store they last ended.
+pub struct MatchFinder(pub Table<u32>);
+
+impl MatchFinder {
+    pub fn new() -> Self {
+        Self(Table::new(2048))
+    }
+
+    /// The place, or 0 if the entry is another context's.
+    #[inline(always)]
+    fn get(&self, context: u64) -> usize {
+        let place = self.0.entry(context) ^ tag(context);
+        select_unpredictable(place >> PLACE_BITS == 0, place as usize, 0)
+    }
+
+    #[inline(always)]
+    fn replace(&mut self, context: u64, place: usize) -> usize {
+        let old = self.get(context);
+        *self.0.entry_mut(context) = tag(context) ^ place as u32;
+        old
+    }
+
+    /// Notes that `history` ended at `place`, for the longest order only.
+    #[inline(always)]
+    pub fn note(&mut self, history: u64, place: usize) {
+        self.replace(context(history, ORDERS[1]), place);
+    }
+}
+
+/// A place in the store that the text being spelt is following.
+pub struct Match {
+    /// Where the predicted byte is.
+    pub from: usize,
+    /// How many bytes running have matched.
+    pub len: usize,
+    /// A bit for each byte that did not, the latest lowest.
+    pub misses: u32,
+    /// The text's last eight bytes, the latest lowest.
+    pub history: u64,
+}
+
+impl Match {
+    /// How many values [`Self::state`] has.
+    pub const STATES: usize = 4 * LONG + 1;
+
+    /// Starts by following the text at `from`, as if it had matched for a while.
+    #[inline(always)]
+    pub fn new(from: usize) -> Self {
+        Self { from, len: LONG, misses: 0, history: TERMINATOR.into() }
+    }
+
+    /// Whether the match is long enough for a flag to come first.
+    #[inline(always)]
+    pub fn is_long(&self) -> bool {
+        self.len >= LONG
+    }
+
+    /// The match's length, and whether it missed just before that and not long before.
+    #[inline(always)]
+    pub fn state(&self) -> usize {
+        let misses = (self.misses & 2) as usize + usize::from(self.misses & 0xFC != 0);
+        select_unpredictable(self.is_long(), Self::STATES - 1, self.len * 4 + misses)
+    }
+
+    /// Adds `byte` to the store and moves past it.
+    #[inline(always)]
+    pub fn advance(&mut self, store: &mut Store, byte: u8) {
+        let matched = store.byte(self.from) == byte;
+        self.len = select_unpredictable(matched, self.len + 1, 0);
+        self.misses = self.misses << 1 | u32::from(!matched);
+        self.history = self.history << 8 | u64::from(byte);
+        self.from += 1;
+        store.push(byte);
+    }
+
+    /// Notes the store's end in `places`, and moves to a longer match if they had one.
+    #[inline(always)]
+    pub fn seek(&mut self, store: &Store, places: &mut MatchFinder) {
+        for order in ORDERS {
+            let other = places.replace(context(self.history, order), store.len());
+            let shared = ((store.history(other) ^ self.history).trailing_zeros() / 8) as usize;
+            let is_better = (shared > self.len) & (shared >= order as usize);
+            self.from = select_unpredictable(is_better, other, self.from);
+            self.len = select_unpredictable(is_better, shared, self.len);
+        }
+    }
+}
