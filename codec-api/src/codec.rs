@@ -56,3 +56,15 @@ pub trait Decoder: Send {
         Err(Error::failed("this codec cannot learn from a raw block"))
     }
 }
+
+impl Settings {
+    /// The defaults of codec `C`, at the start of a stream.
+    pub fn defaults<C: Codec>() -> Self {
+        Self {
+            format_version: C::FORMAT_VERSION,
+            stream_offset: 0,
+            table: C::OPTIONS,
+            values: C::OPTIONS.iter().map(|option| option.default_value).collect(),
+        }
+    }
+}

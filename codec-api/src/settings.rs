@@ -1,6 +1,5 @@
 //! What an encoder or decoder is made from.
 
-use crate::Codec;
 use crate::abi::{OptionSpec, Value};
 
 /// The checked value of every option, and the run's place in its stream.
@@ -17,16 +16,6 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The defaults of codec `C`, at the start of a stream.
-    pub fn defaults<C: Codec>() -> Self {
-        Self {
-            format_version: C::FORMAT_VERSION,
-            stream_offset: 0,
-            table: C::OPTIONS,
-            values: C::OPTIONS.iter().map(|option| option.default_value).collect(),
-        }
-    }
-
     /// Changes one option, for a codec's own tests.
     pub fn with(mut self, name: &str, value: Value) -> Self {
         let index = self.index(name);

@@ -70,25 +70,30 @@ fn search(bench: &Bench, report: &mut Report) -> Result<()> {
 
     let mut speedups: [Vec<Figure>; 4] = Default::default();
     let absent = needles::absent(&texts);
+    let rare = needles::RARE_KINDS.map(|kind| {
+        let in_log = |log: usize| Some((needles::rare(kind, &texts[log], &texts)?, log));
+        (kind, Vec::from_iter((0..bench.scaled(logs.len())).filter_map(in_log)))
+    });
+    // A forked child pays for the pages of this process, which would count as the search's time.
+    drop(texts);
     for (kind, needles) in &absent {
         let needles = &needles[..bench.scaled(needles.len())];
         let searches: Vec<_> = needles.iter().map(|needle| (&**needle, None)).collect();
         speedups[0].extend(compare(&format!("an absent {kind}"), &searches, &stores, report)?);
     }
-    let mut rare = Vec::new();
-    for kind in needles::RARE_KINDS {
-        let found = (0..bench.scaled(logs.len()))
-            .filter_map(|log| Some((needles::rare(kind, &texts[log], &texts)?, log)));
-        let found: Vec<_> = found.collect();
+    for (kind, found) in &rare {
         let searches: Vec<_> = found.iter().map(|(needle, _)| (&**needle, None)).collect();
         speedups[1].extend(compare(&format!("a rare {kind}"), &searches, &stores, report)?);
-        rare.extend(found);
     }
     let each_log = |needle| (0..logs.len()).map(move |log| (needle, Some(log)));
     let searches: Vec<_> =
         absent.iter().filter_map(|(_, all)| all.first()).flat_map(|it| each_log(&**it)).collect();
     speedups[2] = compare("an absent string, in one log", &searches, &stores[..2], report)?;
-    let searches: Vec<_> = rare.iter().map(|(needle, log)| (&**needle, Some(*log))).collect();
+    let searches: Vec<_> = rare
+        .iter()
+        .flat_map(|(_, found)| found)
+        .map(|(needle, log)| (&**needle, Some(*log)))
+        .collect();
     speedups[3] =
         compare("a rare string, in the one log that has it", &searches, &stores[..2], report)?;
 

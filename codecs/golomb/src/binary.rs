@@ -7,73 +7,17 @@ use bitwell_coding::bits::{BitReader, BitWriter};
 
 use crate::model::Model;
 use crate::residual;
-
-/// A type of integer.
-#[derive(Clone, Copy)]
-pub struct Kind {
-    /// In bytes.
-    pub len: usize,
-    signed: bool,
-    big_endian: bool,
-}
-
-impl Kind {
-    /// Reads a name such as `i16le`.
-    pub fn named(name: &str) -> Option<Self> {
-        let bits: usize = name.trim_matches(char::is_alphabetic).parse().ok()?;
-        Some(Self {
-            len: bits / 8,
-            signed: name.starts_with('i'),
-            big_endian: name.ends_with("be"),
-        })
-    }
-
-    /// How many high bits of an `i64` are left over.
-    #[inline(always)]
-    pub fn spare_bits(self) -> u32 {
-        64 - 8 * self.len as u32
-    }
-
-    /// The value of the low bits of `sample`.
-    #[inline(always)]
-    fn wrap(self, sample: i64) -> i64 {
-        let high = sample << self.spare_bits();
-        if self.signed {
-            high >> self.spare_bits()
-        } else {
-            (high as u64 >> self.spare_bits()) as i64
-        }
-    }
-
-    /// Turns a sample into its bytes, the first of them lowest, or back.
-    #[inline(always)]
-    fn reorder(self, bits: i64) -> i64 {
-        if self.big_endian { bits.swap_bytes() >> self.spare_bits() } else { bits }
-    }
-
-    #[inline(always)]
-    fn read(self, bytes: &[u8]) -> i64 {
-        self.wrap(self.reorder(bytes.iter().rfold(0, |bits, &byte| bits << 8 | i64::from(byte))))
-    }
-
-    #[inline(always)]
-    fn write(self, sample: i64, bytes: &mut [u8]) {
-        let mut bits = self.reorder(sample);
-        for byte in bytes {
-            (*byte, bits) = (bits as u8, bits >> 8);
-        }
-    }
-}
+use crate::sample_type::SampleType;
 
 pub struct Binary {
-    kind: Kind,
+    kind: SampleType,
     /// The start of a sample that was cut. What came before the run counts as zeros.
     cut: [u8; 8],
     cut_len: usize,
 }
 
 impl Binary {
-    pub fn new(kind: Kind, stream_offset: u64) -> Self {
+    pub fn new(kind: SampleType, stream_offset: u64) -> Self {
         Self { kind, cut: [0; 8], cut_len: (stream_offset % kind.len as u64) as usize }
     }
 

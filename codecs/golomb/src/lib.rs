@@ -13,6 +13,7 @@ mod numeral;
 mod options;
 mod predictor;
 mod residual;
+mod sample_type;
 
 use std::ffi::CStr;
 

@@ -2,8 +2,8 @@
 
 use bitwell_codec_api::{Error, OptionSpec, Result, Settings};
 
-use crate::binary::Kind;
 use crate::predictor::Predictor;
+use crate::sample_type::SampleType;
 
 /// The most samples in a row, which bounds the memory that a row takes.
 const LONGEST_ROW: usize = 1 << 20;
@@ -29,7 +29,7 @@ pub const TABLE: &[OptionSpec] = &[
 
 pub struct Options {
     /// `None` for decimal.
-    pub sample: Option<Kind>,
+    pub sample: Option<SampleType>,
     pub channels: usize,
     /// `None` for auto.
     pub predictor: Option<Predictor>,
@@ -55,7 +55,7 @@ impl Options {
             let message = format!("width times channels must be at most {LONGEST_ROW}");
             return Err(Error::bad_settings(message));
         }
-        let sample = settings.word("sample").and_then(Kind::named);
+        let sample = settings.word("sample").and_then(SampleType::named);
         let m = settings.word("m").is_none().then(|| settings.integer("m") as u64);
         Ok(Self { sample, channels, predictor, width, m })
     }

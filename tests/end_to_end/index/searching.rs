@@ -9,6 +9,7 @@ use bitwell_archive::{Entry, IndexSearch, LocalStorage, Reader, Source, Storage,
 use bitwell_tests::{Guide, Sandbox, hostile};
 
 use super::{is_indexed, log, seal, stats};
+use crate::plugins;
 
 /// Writes `text` as the indexed archive `app.bwl`, and returns that.
 fn compress(sandbox: &Sandbox, text: &[u8], flags: &[&str]) -> Vec<u8> {
@@ -48,6 +49,35 @@ fn only_the_start_of_the_run_with_a_rare_word_is_decoded() {
     assert_eq!(outcome.text(), format!("{number}:a zebrafish\n"));
     assert_eq!(sandbox.run(&["grep", "unfinished", "app.bwl"]).text(), "unfinished\n");
     assert!(compress(&sandbox, &text, &["--codec=lzss", "--run-size=4M", "-T1"]) == archive);
+}
+
+#[test]
+fn context_is_found_in_the_segments_that_the_index_rules_out() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    seal(&sandbox, "app", &[&log(1, 50_000)[..], b"before\n"].concat());
+    seal(
+        &sandbox,
+        "app",
+        &[b"first zebrafish\n", &log(2, 50_000)[..], b"last zebrafish\n"].concat(),
+    );
+    seal(&sandbox, "app", &[b"after\n", &log(3, 50_000)[..]].concat());
+    assert!(stats(&sandbox, &["zebrafish", "app"]).contains("2 skipped by the index"));
+    assert!(sandbox.run(&["grep", "-B1", "zebrafish", "app"]).text().starts_with("before\nfirst"));
+    let after = sandbox.run(&["grep", "-A1", "zebrafish", "app"]).text();
+    assert!(
+        after.ends_with("--\nlast zebrafish\nafter\n") && after.lines().count() == 5,
+        "{after}"
+    );
+}
+
+#[test]
+fn a_plugins_segments_are_indexed_too() {
+    let sandbox = plugins::sandbox_with("[defaults]\ncodec = 'faulty'");
+    plugins::compile(&sandbox, "faulty.c", "plugins/libfaulty.so", &[]);
+    let _daemon = sandbox.serve();
+    seal(&sandbox, "app", &log(1, 50_000));
+    assert!(is_indexed(&sandbox, "app"));
 }
 
 #[test]

@@ -9,8 +9,9 @@ use std::sync::Arc;
 use bitwell_host::Spec;
 
 use super::contents::Contents;
+use super::copy::Draft;
 use super::rewrite::sealed_clock;
-use super::{Draft, Sealing, draft};
+use super::{Sealing, draft};
 use crate::store::deletion::{self, Reason};
 use crate::store::{DiskFile, FileKind, FileReader, Folder, OpenSegment, Sequence, StoreError};
 use crate::{BLOCK_SIZE, parity};
