@@ -153,3 +153,75 @@ fn a_backlog_of_several_commits_is_stored_once_there_is_space() {
     limit_files(&daemon, None);
     sandbox.await_text("app", text);
 }
+
+#[test]
+fn every_byte_is_stored_or_counted_when_only_a_little_space_comes_back() {
+    let sandbox = Sandbox::new(
+        "[defaults]\non_full = 'drop'\ncodec = 'lzss'\nrun_size = '8KiB'\nflush_interval = '1h'",
+    );
+    let daemon = sandbox.serve();
+    let writer = sandbox.writer("app");
+    let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
+    let texts = [lines(0..400) + "half, ", "end\n".to_owned() + &lines(400..410), lines(410..1400)];
+    store(&texts[0]);
+    let size = sandbox.read("data/app/0000000001.live.bwl").len() as u64;
+    limit_files(&daemon, Some(size));
+    store(&texts[1]);
+    // The daemon finds the space and the new text together.
+    daemon.signal(rustix::process::Signal::STOP);
+    writer.send(texts[2].as_bytes()).unwrap();
+    limit_files(&daemon, Some(size + 12_000));
+    daemon.signal(rustix::process::Signal::CONT);
+    writer.finish().unwrap();
+    let dropped = sandbox.stats("app")["dropped_bytes"].as_u64().unwrap() as usize;
+    assert_eq!(sandbox.cat("app").len() + dropped, texts.concat().len());
+}
+
+#[test]
+fn dropping_joins_no_lines_and_counts_nothing_twice_across_restarts() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'\ncodec = 'lzss'");
+    let mut daemon = sandbox.serve();
+    let writer = sandbox.writer("app");
+    let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
+    store(&(lines(0..400) + "half-"));
+    for (text, limit) in
+        [("end\ndropped\n".to_owned(), Some(10_000)), ("next\nlong-".to_owned(), None)]
+    {
+        daemon.stop();
+        daemon = sandbox.serve();
+        eventually("it is open", || sandbox.stats("app")["state"] != "opening");
+        limit_files(&daemon, limit);
+        store(&text);
+    }
+    limit_files(&daemon, Some(10_000));
+    store(&("x".repeat(3 << 20) + "\n"));
+    limit_files(&daemon, None);
+    store("last\n");
+    let outcome = sandbox.run(&["cat", "app"]);
+    assert!(!outcome.stderr.contains("vanished"), "{}", outcome.stderr);
+    assert!(outcome.text().replace('x', "") == lines(0..400) + "half-\nnet\nlong-\nlast\n");
+}
+
+#[test]
+fn datagrams_that_a_stop_cannot_store_are_counted_even_for_a_stream_without_a_segment() {
+    let sandbox = Sandbox::new("[[listener]]\npath = 'in.sock'\nkind = 'datagram'\nstream = 'app'");
+    let daemon = sandbox.serve();
+    limit_files(&daemon, Some(1));
+    let socket = std::os::unix::net::UnixDatagram::unbound().unwrap();
+    (0..5).for_each(|_| _ = socket.send_to(b"lost", sandbox.path("in.sock")).unwrap());
+    daemon.stop();
+    let _daemon = sandbox.serve();
+    eventually("the gap is recorded", || sandbox.files("app") == ["0000000001.live.bwl"]);
+    assert!(sandbox.run(&["cat", "app"]).stderr.contains("5 lines (25 bytes)"));
+}
+
+#[test]
+fn a_writer_resumes_after_retention_has_taken_the_last_segment() {
+    let sandbox = Sandbox::default();
+    sandbox.write("data/app/0000000007.expired", "");
+    let _daemon = sandbox.serve();
+    crate::raw::RawClient::writing(&sandbox, "stream=app writer=1 offset=100").store("on\n", 103);
+    let outcome = sandbox.run(&["cat", "app"]);
+    assert_eq!((&*outcome.stdout, &*outcome.stderr), (&b"on\n"[..], ""));
+    assert!(sandbox.path("data/app/0000000008.live.bwl").exists());
+}

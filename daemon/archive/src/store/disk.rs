@@ -6,6 +6,8 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, Per
 use std::path::Path;
 use std::sync::Arc;
 
+use rustix::io::Errno;
+
 /// Who may read a stream's files besides their owner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Access {
@@ -45,6 +47,10 @@ pub trait DiskFile: Send + Sync {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize>;
     /// Writes all of `bytes`, or fails after writing any part of them.
     fn write_at(&self, bytes: &[u8], position: u64) -> io::Result<()>;
+    /// Sets aside space for these bytes past its end, if the file system can.
+    fn allocate(&self, _position: u64, _len: u64) -> io::Result<()> {
+        Ok(())
+    }
     /// Cuts it to `len`.
     fn truncate(&self, len: u64) -> io::Result<()>;
     /// Makes its content durable. After a failure, what was unsynced may be gone for good, even
@@ -181,6 +187,13 @@ impl DiskFile for File {
 
     fn write_at(&self, bytes: &[u8], position: u64) -> io::Result<()> {
         self.write_all_at(bytes, position)
+    }
+
+    fn allocate(&self, position: u64, len: u64) -> io::Result<()> {
+        match rustix::fs::fallocate(self, rustix::fs::FallocateFlags::KEEP_SIZE, position, len) {
+            Err(error @ (Errno::NOSPC | Errno::DQUOT)) => Err(error.into()),
+            _ => Ok(()),
+        }
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {

@@ -64,8 +64,10 @@ impl Folder {
 
     /// Whether it holds a stream, or may hold one that this user cannot read.
     pub fn exists(&self) -> bool {
-        match self.files() {
-            Ok(files) => !files.is_empty(),
+        match self.names() {
+            Ok(names) => {
+                names.iter().any(|name| FileKind::of(name).is_some() || gaps::is_marker(name))
+            }
             Err(error) => error.kind() == ErrorKind::PermissionDenied,
         }
     }

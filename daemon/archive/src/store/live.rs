@@ -11,6 +11,21 @@ use super::deletion::{self, Reason};
 use super::{DiskFile, FileKind, Folder, Sequence};
 use crate::format::Progress;
 
+/// Room for the records that end a segment. It is set aside with each write, so that a segment can
+/// be closed, and then deleted, however full the disk is.
+const ENDING_LEN: u64 = 128;
+/// File systems give out space in multiples of this.
+const BLOCK_LEN: u64 = 1024;
+
+/// Makes sure of the room after `end`, unless the block that holds `end` has it.
+fn allocate_ending(file: &dyn DiskFile, end: u64) -> io::Result<()> {
+    if end.next_multiple_of(BLOCK_LEN) - end < ENDING_LEN {
+        file.allocate(end, ENDING_LEN)
+    } else {
+        Ok(())
+    }
+}
+
 pub(super) struct LiveSegment {
     /// The state at its durable end.
     pub progress: Progress,
@@ -54,7 +69,10 @@ impl LiveSegment {
         sync: bool,
     ) -> io::Result<()> {
         bytes.extend(seal);
-        let written = file.write_at(&bytes, self.progress.seal.archive_len);
+        let mut written = file.write_at(&bytes, self.progress.seal.archive_len);
+        if seal.is_empty() {
+            written = written.and_then(|()| allocate_ending(file, progress.seal.archive_len));
+        }
         if let Err(error) = written.and_then(|()| if sync { file.sync() } else { Ok(()) }) {
             self.surplus = Some((bytes.len() as u64, Reason::FailedWrite));
             // If this fails too, the next opening of the file tries again.
@@ -69,6 +87,8 @@ impl LiveSegment {
     fn cut_surplus(&mut self, file: &dyn DiskFile) -> io::Result<()> {
         if let Some((_, reason)) = self.surplus {
             deletion::truncate(file, &self.path, self.progress.seal.archive_len, reason)?;
+            // A cut also frees what was set aside.
+            let _ = allocate_ending(file, self.progress.seal.archive_len);
         }
         self.surplus = None;
         Ok(())

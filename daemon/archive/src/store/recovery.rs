@@ -24,6 +24,8 @@ pub(super) struct Recovered {
     /// The stream offset of the next byte.
     pub offset: u64,
     pub writers: BTreeMap<WriterId, u64>,
+    /// Whether retention has deleted the last segment, and the table of writers with it.
+    pub has_lost_writers: bool,
     /// Whether somebody had emptied the live segment.
     pub was_emptied: bool,
 }
@@ -60,6 +62,8 @@ pub(super) fn recover(folder: &Folder) -> io::Result<Recovered> {
         recovered.writers = scan.writers.into_offsets();
         break;
     }
+    recovered.has_lost_writers =
+        last_expired == Some(recovered.sequence) && recovered.live.is_none();
     if recovered.live.is_some() {
         close_before(folder, recovered.sequence)?;
         // The crash may have come before the names were durable.

@@ -91,7 +91,11 @@ pub struct StreamWriter {
     run: Option<Run>,
     writers: BTreeMap<WriterId, u64>,
     gaps: Gaps,
-    is_mid_line: bool,
+    /// `None` until this process has stored something.
+    is_mid_line: Option<bool>,
+    has_lost_writers: bool,
+    /// Bytes that an earlier process dropped and counted, past which no writer has been moved yet.
+    dropped_earlier: u64,
     /// Whether the last run ended because it was full.
     has_filled_run: bool,
     tally: WriteCounts,
@@ -127,11 +131,14 @@ impl StreamWriter {
             next_offset: 0,
             run: None,
             writers: std::mem::take(&mut recovered.writers),
-            is_mid_line: false,
+            is_mid_line: None,
+            has_lost_writers: recovered.has_lost_writers,
+            dropped_earlier: 0,
             indexes_runs: false,
             has_filled_run: false,
             tally: WriteCounts::default(),
         };
+        writer.dropped_earlier = writer.gaps.pending.iter().map(|gap| gap.bytes).sum();
         if recovered.was_emptied {
             writer.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes: 0 });
         }
@@ -195,7 +202,40 @@ impl StreamWriter {
 
     /// Whether the last stored byte is inside a line.
     pub fn is_mid_line(&self) -> bool {
-        self.is_mid_line
+        self.is_mid_line == Some(true)
+    }
+
+    /// Whether it is, or may be: only decoding would tell how an earlier process's text ends.
+    pub fn may_be_mid_line(&self) -> bool {
+        self.is_mid_line.unwrap_or(self.offset() > 0)
+    }
+
+    /// Whether text that [`Self::note_held`] was told of is still to be stored.
+    pub fn has_held_text(&self) -> bool {
+        self.gaps.held.is_some()
+    }
+
+    /// Whether a writer that is not in the table may all the same have written here.
+    pub fn has_lost_writers(&self) -> bool {
+        self.has_lost_writers
+    }
+
+    /// Moves a writer to the offset that it was once told, and records a gap for the bytes up to
+    /// there that are neither stored nor counted.
+    pub fn catch_up_with(&mut self, writer: WriterId, offset: u64, now: Millis) {
+        let stored = self.writers.get(&writer).copied().or(self.has_lost_writers.then_some(offset));
+        let missing = offset.saturating_sub(stored.unwrap_or(0));
+        let counted = missing.min(self.dropped_earlier);
+        self.dropped_earlier -= counted;
+        if missing > counted {
+            self.note_gap(Gap {
+                cause: GapCause::Lost,
+                time: now,
+                lines: 0,
+                bytes: missing - counted,
+            });
+        }
+        self.skip_to(writer, offset);
     }
 
     /// What has been done since the last call.
@@ -281,7 +321,7 @@ impl StreamWriter {
     }
 
     fn is_full(&self, policy: &Policy) -> bool {
-        let slack = if self.is_mid_line { LONGEST_WAIT_FOR_LINE_END } else { 0 };
+        let slack = if self.is_mid_line() { LONGEST_WAIT_FOR_LINE_END } else { 0 };
         let is_full =
             |(live, size): (&LiveSegment, u64)| live.text_len() >= size.saturating_add(slack);
         self.first_arrival().is_some()
@@ -455,7 +495,7 @@ impl StreamWriter {
         for piece in pieces.drain(..taken) {
             self.writers.extend(piece.reach());
             self.tally.text_len += piece.text.len() as u64;
-            self.is_mid_line = !piece.text.ends_with(b"\n");
+            self.is_mid_line = Some(!piece.text.ends_with(b"\n"));
         }
         Ok(())
     }

@@ -76,7 +76,7 @@ impl Batcher {
         for (handle, batch) in self.batches.values_mut() {
             match self.is_discarding && handle.stream.room_now(Source::Unresumable).is_none() {
                 true => handle.count_dropped(&std::mem::take(batch)),
-                false => handle.send(std::mem::take(batch), None),
+                false => handle.send(std::mem::take(batch), None, Source::Unresumable),
             }
         }
     }

@@ -214,6 +214,6 @@ impl TextReceiver {
         }
         let origin = Origin { writer: self.session.writer, offset: self.offset };
         self.offset += text.len() as u64;
-        self.session.handle.send(text, Some(origin));
+        self.session.handle.send(text, Some(origin), self.source);
     }
 }

@@ -3,7 +3,7 @@
 //! A healthy stream may hold half of what is still free, so there is always room for the next. It
 //! soon gives that back. A stalled stream does not, so all of those together get only a small share.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 
 use bitwell_archive::store::{COMMIT_SIZE, Piece};
 
@@ -39,9 +39,12 @@ pub enum Source {
     Unresumable,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Account {
     used: u64,
+    /// The part of that from unresumable sources, and the order in which the two kinds came.
+    unresumable: u64,
+    order: VecDeque<(Source, u64)>,
     is_stalled: bool,
     /// It has had to drop text in this stall, and so must not gather it again.
     has_given_back: bool,
@@ -65,7 +68,7 @@ impl Backlog {
     }
 
     pub fn used_by(&self, stream: StreamId) -> u64 {
-        self.account(stream).used
+        self.accounts.get(&stream).map_or(0, |account| account.used)
     }
 
     /// How much may be read at once.
@@ -75,7 +78,13 @@ impl Backlog {
 
     /// How much may be read for a stream now. `None` means that it must first store some.
     pub fn room(&self, stream: StreamId, source: Source) -> Option<usize> {
-        let Account { used, is_stalled, has_given_back } = self.account(stream);
+        let Some(&Account { used, unresumable, is_stalled, has_given_back, .. }) =
+            self.accounts.get(&stream)
+        else {
+            return Some(self.read_size());
+        };
+        // A listener has room of its own, so that a busy writer of the same stream cannot starve it.
+        let used = if source == Source::Unresumable && !is_stalled { unresumable } else { used };
         let share = match (is_stalled, source) {
             (false, Source::Resumable) => MOST_PER_STREAM,
             (false, Source::Unresumable) => self.capacity / UNRESUMABLE_SHARE,
@@ -93,7 +102,8 @@ impl Backlog {
 
     /// Whether a stream that has failed to write must drop the text that its writers can send again.
     pub fn must_give_back(&mut self, stream: StreamId) -> bool {
-        let must = self.account(stream).is_stalled && self.stalled_hold_too_much();
+        let must = self.accounts.get(&stream).is_some_and(|it| it.is_stalled)
+            && self.stalled_hold_too_much();
         self.update(stream, |account| account.has_given_back |= must);
         must
     }
@@ -102,12 +112,30 @@ impl Backlog {
         self.used_by_stalled > self.capacity / STALLED_SHARE
     }
 
-    pub fn add(&mut self, stream: StreamId, cost: u64) {
-        self.update(stream, |account| account.used += cost);
+    pub fn add(&mut self, stream: StreamId, source: Source, cost: u64) {
+        self.update(stream, |account| {
+            account.used += cost;
+            account.unresumable += if source == Source::Unresumable { cost } else { 0 };
+            match account.order.back_mut() {
+                Some((last, sum)) if *last == source => *sum += cost,
+                _ => account.order.push_back((source, cost)),
+            }
+        });
     }
 
-    pub fn release(&mut self, stream: StreamId, cost: u64) {
-        self.update(stream, |account| account.used -= cost);
+    /// Text is taken to leave in the order in which it came.
+    pub fn release(&mut self, stream: StreamId, mut cost: u64) {
+        self.update(stream, |account| {
+            account.used -= cost;
+            while cost > 0
+                && let Some((source, sum)) = account.order.front_mut()
+            {
+                let part = cost.min(*sum);
+                (cost, *sum) = (cost - part, *sum - part);
+                account.unresumable -= if *source == Source::Unresumable { part } else { 0 };
+                account.order.pop_front_if(|(_, sum)| *sum == 0);
+            }
+        });
     }
 
     pub fn set_stalled(&mut self, stream: StreamId, is_stalled: bool) {
@@ -121,19 +149,16 @@ impl Backlog {
         (self.capacity.saturating_sub(self.used) / 2).max(LEAST_PER_STREAM)
     }
 
-    fn account(&self, stream: StreamId) -> Account {
-        self.accounts.get(&stream).copied().unwrap_or_default()
-    }
-
     fn update(&mut self, stream: StreamId, change: impl FnOnce(&mut Account)) {
-        let old = self.accounts.remove(&stream).unwrap_or_default();
-        let mut new = old;
-        change(&mut new);
-        let stalled = |account: Account| if account.is_stalled { account.used } else { 0 };
-        self.used = self.used + new.used - old.used;
-        self.used_by_stalled = self.used_by_stalled + stalled(new) - stalled(old);
-        if new.used > 0 || new.is_stalled {
-            self.accounts.insert(stream, new);
+        let account = self.accounts.entry(stream).or_default();
+        let sums = |it: &Account| (it.used, if it.is_stalled { it.used } else { 0 });
+        let old = sums(account);
+        change(account);
+        let new = sums(account);
+        self.used = self.used + new.0 - old.0;
+        self.used_by_stalled = self.used_by_stalled + new.1 - old.1;
+        if account.used == 0 && !account.is_stalled {
+            self.accounts.remove(&stream);
         }
     }
 }

@@ -161,7 +161,9 @@ impl Simulation {
         if work == Work::LargeCommit {
             assert!(backlog.used_by(id) > 0 || backlog.room(id, client.source).is_some());
             let reads = std::iter::from_fn(|| {
-                backlog.room(id, client.source).inspect(|&room| backlog.add(id, room as u64))
+                backlog
+                    .room(id, client.source)
+                    .inspect(|&room| backlog.add(id, client.source, room as u64))
             });
             reads.take(self.random.usize(1..80)).count();
         }
@@ -306,11 +308,25 @@ fn slow_disks_take_no_worker_and_only_so_many_threads() {
 }
 
 #[test]
+fn a_busy_writer_leaves_a_listener_of_its_stream_room() {
+    let (mut backlog, id) = (Scheduler::new(MemoryShares::of(2048 * MIB), 2).backlog, StreamId(0));
+    for source in [Source::Resumable, Source::Unresumable] {
+        assert!(backlog.room(id, source).is_some());
+        while let Some(room) = backlog.room(id, source) {
+            backlog.add(id, source, room as u64);
+        }
+    }
+    backlog.release(id, backlog.used_by(id) - MIB);
+    backlog.add(id, Source::Resumable, 15 * MIB);
+    assert!(backlog.room(id, Source::Unresumable).is_some());
+}
+
+#[test]
 fn a_healthy_stream_keeps_most_of_its_room_beside_stalled_ones() {
     let mut backlog = Scheduler::new(MemoryShares::of(256 * MIB), 2).backlog;
     let mut fill = |id, source, stalls| {
         while let Some(room) = backlog.room(StreamId(id), source) {
-            backlog.add(StreamId(id), room as u64);
+            backlog.add(StreamId(id), source, room as u64);
         }
         let held = backlog.used_by(StreamId(id));
         backlog.set_stalled(StreamId(id), stalls);

@@ -14,7 +14,7 @@ use super::shared::Stream;
 use super::state::Obstacle;
 use crate::server::context::Context;
 use crate::server::memory::size_class;
-use crate::server::scheduler::{Resource, piece_cost};
+use crate::server::scheduler::{Resource, Source, piece_cost};
 use crate::server::stats::StreamStats;
 use crate::server::task::{lock, stopped};
 use bitwell_archive::Millis;
@@ -75,12 +75,12 @@ impl StreamHandle {
     }
 
     /// Queues text, which the caller has read within [`Stream::room`].
-    pub fn send(&self, mut text: Vec<u8>, origin: Option<Origin>) {
+    pub fn send(&self, mut text: Vec<u8>, origin: Option<Origin>, source: Source) {
         if !text.is_empty() {
             text.shrink_to(size_class(text.len()));
             let piece = Piece { origin, arrival: Millis::now(), text: text.into() };
             let scheduler = &self.stream.context.scheduler;
-            scheduler.backlog(|backlog| backlog.add(self.stream.id, piece_cost(&piece)));
+            scheduler.backlog(|backlog| backlog.add(self.stream.id, source, piece_cost(&piece)));
             self.post(Message::Text(piece, Instant::now()));
         }
     }

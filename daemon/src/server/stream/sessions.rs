@@ -9,7 +9,7 @@ use tokio::sync::watch;
 
 use crate::server::scheduler::Source;
 use bitwell_archive::Millis;
-use bitwell_archive::format::{Gap, GapCause, WriterId};
+use bitwell_archive::format::WriterId;
 use bitwell_archive::store::{Piece, StreamWriter};
 
 /// How long, and in what number, writers that left unfinished may resume.
@@ -73,7 +73,7 @@ impl WriterSessions {
         source: Source,
         store: &mut StreamWriter,
     ) -> Result<watch::Receiver<AckState>, Refusal> {
-        if confirmed > 0 && !self.sessions.contains_key(&writer) {
+        if confirmed > 0 && !self.sessions.contains_key(&writer) && !store.has_lost_writers() {
             return Err(Refusal::new(
                 Code::Retired,
                 "this writer is retired: it had finished, or it was away too long, or its stream was deleted",
@@ -88,13 +88,7 @@ impl WriterSessions {
                 )));
             }
             // Acknowledged without `fsync`, dropped, or deleted by somebody.
-            store.note_gap(Gap {
-                cause: GapCause::Lost,
-                time: Millis::now(),
-                lines: 0,
-                bytes: confirmed - held,
-            });
-            store.skip_to(writer, confirmed);
+            store.catch_up_with(writer, confirmed, Millis::now());
             session.accepted = confirmed;
         }
         if let Some(since) = session.absent_since.take() {
@@ -239,6 +233,14 @@ impl WriterSessions {
                 .for_each(|acks| acks.send_modify(|ack| ack.refusal = Some(refusal.clone())));
             false
         });
+    }
+
+    /// Whether the writer of a piece has an identity, under which it can send the piece again.
+    pub fn can_resend(&self, piece: &Piece) -> bool {
+        piece
+            .origin
+            .and_then(|origin| self.sessions.get(&origin.writer))
+            .is_some_and(|it| it.can_resend)
     }
 
     /// Ends every connection.

@@ -61,18 +61,19 @@ impl Folder {
     }
 
     /// Deletes sealed segments for the limits given. One that goes before an older one leaves a
-    /// marker, so that readers do not take the hole for damage.
+    /// marker, so that readers do not take the hole for damage. So does the last, whose number
+    /// must not be used again.
     pub fn expire(&self, deletions: &[(Sequence, Limit)], access: Access) -> io::Result<()> {
         let mut segments = self.segments()?;
         for &(sequence, limit) in deletions {
             segments.remove(&sequence);
-            if segments.first().is_some_and(|&oldest| oldest < sequence) {
+            if segments.first().is_none_or(|&oldest| oldest < sequence) {
                 self.create(sequence, FileKind::Expired, access)?;
                 self.sync()?;
             }
             self.remove_for(sequence, FileKind::Sealed, Reason::Limit(limit))?;
         }
-        let is_spent = |marker: &Sequence| segments.first().is_none_or(|oldest| marker < oldest);
+        let is_spent = |marker: &Sequence| segments.first().is_some_and(|oldest| marker < oldest);
         let mut spent = self.files_of(FileKind::Expired)?.into_iter().filter(is_spent);
         spent.try_for_each(|marker| self.remove_for(marker, FileKind::Expired, Reason::NoData))
     }

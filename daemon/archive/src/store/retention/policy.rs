@@ -103,6 +103,10 @@ impl<'a> Draft<'a> {
         self.usage.segments.iter().enumerate().filter(|&(index, _)| self.chosen[index].is_none())
     }
 
+    fn waiting_size(&self) -> u64 {
+        self.usage.segments.iter().filter(|it| it.state.is_waiting()).map(|it| it.size).sum()
+    }
+
     fn expiry(&self, segment: &SegmentUsage) -> Option<Millis> {
         let finished = segment.finished.filter(|_| segment.state != SegmentState::Live)?;
         Some(finished.plus(self.usage.keep_for?))
@@ -168,12 +172,15 @@ pub fn plan(streams: &[StreamUsage], max_disk: Option<u64>, now: Millis) -> Plan
         apply_max_disk(&mut drafts, max_disk);
     }
     let overrun = size_afterwards(&drafts).saturating_sub(max_disk.unwrap_or(u64::MAX));
+    let all_waiting: u64 = drafts.iter().map(Draft::waiting_size).sum();
     let expiries =
         drafts.iter().flat_map(|draft| draft.kept().filter_map(|(_, kept)| draft.expiry(kept)));
     let of_stream = |draft: &Draft| {
         let (due, overdue): (Vec<_>, Vec<_>) =
             draft.deletions().partition(|(segment, _)| segment.state == SegmentState::Finished);
-        let exceeds_max_disk = overrun > 0 && (draft.is_stuck || !overdue.is_empty());
+        // A stream that keeps up is not held back for what others have waiting.
+        let is_to_blame = !overdue.is_empty() && overrun > all_waiting - draft.waiting_size();
+        let exceeds_max_disk = overrun > 0 && draft.is_stuck || is_to_blame;
         StreamPlan {
             deletions: due.into_iter().map(|(segment, limit)| (segment.sequence, limit)).collect(),
             is_overdue: !overdue.is_empty() || exceeds_max_disk,
@@ -205,11 +212,13 @@ fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
         }
     }
     let mut overrun = size_afterwards(drafts).saturating_sub(max_disk);
+    let all_waiting: u64 = drafts.iter().map(Draft::waiting_size).sum();
     for draft in drafts {
         let unshared =
             |segment: &SegmentUsage| segment.size - Draft::shared_size(segment, max_disk);
         let own = draft.usage.segments.iter().filter(|it| draft.is_stuck || !it.state.is_waiting());
-        let wanted = overrun.min(own.map(unshared).sum());
+        let excess = if draft.is_stuck { overrun } else { overrun.saturating_sub(all_waiting) };
+        let wanted = excess.min(own.map(unshared).sum());
         let freed = draft.choose_oldest(wanted, Limit::MaxDisk, |it| it == SegmentState::Finished);
         overrun = overrun.saturating_sub(freed);
     }

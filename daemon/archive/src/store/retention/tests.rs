@@ -83,6 +83,20 @@ fn a_live_segment_larger_than_max_disk_does_not_erase_other_streams() {
 }
 
 #[test]
+fn a_stuck_streams_overrun_neither_empties_nor_holds_back_a_bystander() {
+    let stuck = StreamUsage { is_failing: true, ..stream(&[(1, Unshipped); 20]) };
+    let mut large_live = finished(&[1, 2]);
+    large_live.segments[2].size = 50;
+    let in_transit = StreamUsage { keep_size: Some(10), ..stream(&[(1, Unshipped), (2, Live)]) };
+    let plan = plan(&[stuck, large_live, in_transit], Some(100), Millis(9));
+    assert!(deleted(&plan).iter().all(Vec::is_empty));
+    assert_eq!(
+        plan.streams.iter().map(|it| it.exceeds_max_disk).collect::<Vec<_>>(),
+        [true, false, false]
+    );
+}
+
+#[test]
 fn one_streams_trouble_never_costs_another_a_segment() {
     let mut random = fastrand::Rng::with_seed(12);
     for _ in 0..2000 {

@@ -60,6 +60,9 @@ impl Actor {
             Ok(()) => self.grant_access().await,
             Err(error) => self.on_write_error(&error).await,
         }
+        if self.store.as_ref().is_some_and(StreamWriter::has_unrecorded_gap) {
+            self.deadlines.add_text(0, Instant::now());
+        }
         self.stream.note_change();
     }
 

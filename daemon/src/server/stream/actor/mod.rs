@@ -36,8 +36,6 @@ pub(super) struct Actor {
     pub pending_cost: u64,
     /// How much text the next commit takes.
     pub commit_size: u64,
-    /// How many of the first pending pieces are acknowledged already, though the disk is full.
-    pub held_pieces: usize,
     /// Text has been dropped, and its count is not yet on disk.
     pub has_uncounted_drops: bool,
     pub deadlines: Deadlines,
@@ -69,7 +67,6 @@ impl Actor {
             pending: VecDeque::new(),
             pending_cost: 0,
             commit_size: commit::FIRST_COMMIT,
-            held_pieces: 0,
             has_uncounted_drops: false,
             deadlines: Deadlines::default(),
             sessions: WriterSessions::default(),

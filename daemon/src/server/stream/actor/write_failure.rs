@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use bitwell_archive::Millis;
 use bitwell_archive::format::{Gap, GapCause};
-use bitwell_archive::store::{Piece, StoreError};
+use bitwell_archive::store::{Piece, StoreError, StreamWriter};
 use bitwell_client::wire::Refusal;
 use bitwell_config::OnFull;
 
@@ -26,7 +26,7 @@ fn gap_for(piece: &Piece) -> Gap {
 
 impl Actor {
     pub fn on_write_success(&mut self) {
-        (self.held_pieces, self.has_uncounted_drops) = (0, false);
+        self.has_uncounted_drops = false;
         self.stream.transition(Transition::WriteSucceeded { has_text: !self.pending.is_empty() });
         if self.deadlines.failure.take().is_some() {
             tracing::info!(stream = %self.stream.name, "writing works again");
@@ -57,7 +57,12 @@ impl Actor {
         }
         if self.context.stopping.is_cancelled() && (!drops || self.has_uncounted_drops) {
             self.sessions.refuse_all(&self.failure_refusal());
-            let len: usize = self.pending.drain(..).map(|piece| piece.text.len()).sum();
+            let unstored = self.pending.split_off(self.held_pieces());
+            let len: usize = unstored.iter().map(|piece| piece.text.len()).sum();
+            let lost: Vec<_> =
+                unstored.iter().filter(|it| !self.sessions.can_resend(it)).map(gap_for).collect();
+            lost.into_iter().for_each(|gap| self.count_gap(gap));
+            self.pending.clear();
             self.sessions.forget_pending();
             if len > 0 {
                 self.stream.report(format_args!(
@@ -114,9 +119,9 @@ impl Actor {
     /// next line would be joined to it.
     fn drop_pending(&mut self) {
         let Some(store) = &self.store else { return };
-        let fresh = self.pending.split_off(self.held_pieces.min(self.pending.len()));
+        let fresh = self.pending.split_off(self.held_pieces());
         let mut is_mid_line =
-            self.pending.back().map_or(store.is_mid_line(), |it| !it.text.ends_with(b"\n"));
+            self.pending.back().map_or(store.may_be_mid_line(), |it| !it.text.ends_with(b"\n"));
         let mut kept_len: usize = self.pending.iter().map(|piece| piece.text.len()).sum();
         for mut piece in fresh {
             if let Some(store) =
@@ -127,6 +132,14 @@ impl Actor {
                 end.reach().into_iter().for_each(|(writer, offset)| store.skip_to(writer, offset));
                 store.note_held(gap_for(&end));
                 self.pending.push_back(Piece { origin: None, ..end });
+                if is_mid_line && kept_len >= LONGEST_KEPT {
+                    // The rest of the line is dropped, and this stands for its newline.
+                    self.pending.push_back(Piece {
+                        origin: None,
+                        arrival: piece.arrival,
+                        text: "\n".into(),
+                    });
+                }
             }
             if !piece.text.is_empty() {
                 self.drop_piece(&piece);
@@ -137,7 +150,12 @@ impl Actor {
             let text: Vec<u8> = self.pending.drain(..).flat_map(|piece| piece.text).collect();
             self.pending.push_back(Piece { text: text.into(), ..first });
         }
-        self.held_pieces = self.pending.len();
+    }
+
+    /// How many of the first pending pieces are acknowledged already: the end of a line, or none.
+    fn held_pieces(&self) -> usize {
+        usize::from(self.store.as_ref().is_some_and(StreamWriter::has_held_text))
+            .min(self.pending.len())
     }
 
     fn drop_piece(&mut self, piece: &Piece) {
