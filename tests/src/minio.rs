@@ -75,6 +75,16 @@ impl Minio {
         variables.map(|(name, value)| (name.to_owned(), value.to_owned())).to_vec()
     }
 
+    /// Makes `count` copies of a small object in the server's own files, which is far quicker than
+    /// uploading them. Their keys are its key with a number after it.
+    pub fn multiply(&self, key: &str, count: usize) {
+        let folder = |key: &str| self.folder.path().join("data").join(Self::BUCKET).join(key);
+        for copy in (0..count).map(|number| folder(&format!("{key}{number}"))) {
+            std::fs::create_dir(&copy).unwrap();
+            std::fs::copy(folder(key).join("xl.meta"), copy.join("xl.meta")).unwrap();
+        }
+    }
+
     /// The names of the objects directly under `prefix`, in order, from the server's own files.
     pub fn objects(&self, prefix: &str) -> Vec<String> {
         let folder: PathBuf =

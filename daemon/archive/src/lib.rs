@@ -50,6 +50,7 @@ mod time;
 pub use decode::{DEFAULT_MEMORY_LIMIT, Event, FileItem, ReadOptions, Selection, Text};
 pub use encode::{PackError, PackOptions, RunEncoder, pack, pack_indexed};
 pub use fault::{Cause, Fault, Loss};
+pub use parallel::map_concurrently;
 pub use read::{
     Amount, Entry, FolderId, Follower, IndexMisses, IndexSearch, LONGEST_LINE, Line, LineBatch,
     LocalStorage, Position, ReadQueue, Reader, Run, Segment, Skip, SkipIndex, Source, Start,

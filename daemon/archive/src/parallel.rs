@@ -66,6 +66,25 @@ pub(crate) fn spawn<S: Stage<Out: 'static>>(
     order.into_iter().flatten().flatten().chain(panic)
 }
 
+/// The results of `work` on each item, in order. It works on `threads` items at once, which suits
+/// work that mostly waits.
+pub fn map_concurrently<'a, T: Sync, R: Send>(
+    items: &'a [T],
+    threads: usize,
+    work: impl Fn(&'a T) -> R + Sync,
+) -> impl Iterator<Item = R> {
+    items.chunks(threads.max(1)).flat_map(move |group| match group {
+        [only] => vec![work(only)],
+        _ => std::thread::scope(|scope| {
+            let threads: Vec<_> = group.iter().map(|item| scope.spawn(|| work(item))).collect();
+            let results = threads.into_iter().map(|thread| thread.join());
+            results
+                .map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                .collect()
+        }),
+    })
+}
+
 fn run_workers<S: Stage>(
     threads: usize,
     items: impl Iterator<Item = S::In>,

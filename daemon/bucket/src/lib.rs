@@ -5,9 +5,13 @@
 
 mod client;
 mod error;
+mod find;
 mod location;
+mod storage;
 mod upload;
 
 pub use client::{Bucket, Connection};
+pub use find::find_sources;
 pub use location::Location;
+pub use storage::BucketStorage;
 pub use upload::{Content, Destination};

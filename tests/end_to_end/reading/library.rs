@@ -83,6 +83,12 @@ fn a_time_range_gives_exactly_the_whole_lines_that_have_a_part_in_it_whole_or_in
 }
 
 #[test]
+fn a_stream_that_has_gone_is_a_fault_and_not_an_empty_one() {
+    let mut events = Reader::default().bytes(&Source::stream(scratch_folder().path(), "app"));
+    assert!(matches!((events.next(), events.next()), (Some(Event::Fault(_)), None)));
+}
+
+#[test]
 fn any_number_of_last_lines_or_bytes_is_exact() {
     for seed in 0..6 {
         let scratch = scratch_folder();

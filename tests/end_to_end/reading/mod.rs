@@ -1,5 +1,6 @@
 //! The readers: `cat`, `tail` and `grep`, and the library under them.
 
+mod buckets;
 mod fixture;
 mod gnu_grep;
 mod habits;

@@ -1,6 +1,7 @@
 //! Reading sources one after another, while other threads decode the runs that come next.
 
 use std::borrow::BorrowMut;
+use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -14,6 +15,10 @@ use crate::decode::RunDecoder;
 use crate::format::Record;
 use crate::parallel::{self, Stage};
 use crate::{Event, Millis};
+
+/// How many streams in a bucket are begun ahead of their turn, and how many segments of each.
+const UPCOMING_STREAMS: usize = 16;
+const UPCOMING_SEGMENTS: usize = 2;
 
 /// Several sources, which are read in order. Whatever is left unread of one is not decoded.
 pub struct ReadQueue {
@@ -131,10 +136,21 @@ fn tasks(
     filter: Filter,
     abandoned: Arc<AtomicUsize>,
 ) -> impl Iterator<Item = Task> + Send {
+    let filter = Filter { requires_stream: true, ..filter };
+    // The scans of the next streams in a bucket, whose first requests are under way.
+    let mut upcoming = VecDeque::new();
     (0..sources.len()).flat_map(move |source| {
         let abandoned = Arc::clone(&abandoned);
         let is_wanted = move || abandoned.load(Ordering::Relaxed) <= source;
-        let mut scan = is_wanted().then(|| SourceScan::new(&sources[source], &filter));
+        let is_slow = |source: &&Source| source.is_remote() && source.is_folder();
+        let next = sources[source..].iter().take_while(is_slow).take(UPCOMING_STREAMS);
+        for next in next.skip(upcoming.len()).filter(|_| is_wanted()) {
+            upcoming.push_back(SourceScan::new(next, &filter));
+            upcoming.back_mut().into_iter().for_each(|scan| scan.prefetch(UPCOMING_SEGMENTS));
+        }
+        let begun = upcoming.pop_front();
+        let mut scan = is_wanted()
+            .then(|| begun.unwrap_or_else(|| SourceScan::new(&sources[source], &filter)));
         let steps = std::iter::from_fn(move || scan.as_mut().filter(|_| is_wanted())?.next());
         // A job holds one segment open and has one run, so the number of jobs bounds both.
         let (mut has_begun, mut has_run) = (false, false);

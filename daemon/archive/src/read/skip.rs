@@ -33,6 +33,11 @@ pub struct Skip {
 }
 
 impl Skip {
+    /// Where the bytes that must be read before the skip end, at the latest.
+    pub(crate) fn last_needed_byte(&self) -> u64 {
+        if self.is_whole_run() { self.bytes.start } else { self.bytes.end }
+    }
+
     pub(crate) fn is_whole_run(&self) -> bool {
         self.from <= self.offsets.start
     }

@@ -9,7 +9,7 @@ use super::scan::{Filter, SegmentScan, Step};
 use super::source::{Listed, Opened, Position, Segment, Source, Stream};
 use crate::format::Record;
 use crate::store::FileKind;
-use crate::{Cause, Millis};
+use crate::{Cause, Millis, map_concurrently};
 
 /// The totals of a stream.
 #[derive(Debug, Default)]
@@ -76,9 +76,16 @@ impl Source {
         let markers = if stream.is_file { Vec::new() } else { stream.entries()? };
         let markers: BTreeSet<_> =
             markers.iter().filter_map(|entry| FileKind::of(&entry.name)).collect();
-        for listed in stream.list()? {
-            let Some(segment) = stream.open(&listed)? else { continue };
-            info.add(&segment)?;
+        let segments = stream.list()?;
+        let measure = |listed| -> io::Result<_> {
+            stream
+                .open(listed)?
+                .map(|segment| Ok((listed, contents_of(&segment)?, segment)))
+                .transpose()
+        };
+        for measured in map_concurrently(&segments, self.concurrency(), measure) {
+            let Some((listed, contents, segment)) = measured? else { continue };
+            info.add(&segment, contents)?;
             if let Some(sequence) = listed.sequence()
                 && markers.contains(&(sequence, FileKind::Unshipped))
             {
@@ -90,6 +97,12 @@ impl Source {
             }
         }
         Ok(info)
+    }
+
+    /// The [`Self::info`] of each source. Those in a bucket are asked for several at once.
+    pub fn infos(sources: &[Self]) -> impl Iterator<Item = io::Result<StreamInfo>> {
+        let threads = sources.iter().map(Self::concurrency).max().unwrap_or(1);
+        map_concurrently(sources, threads.isqrt(), Self::info)
     }
 
     /// Its runs that hold text, in order. This scans every segment, and decodes none. A file that
@@ -115,19 +128,7 @@ impl Source {
 }
 
 impl StreamInfo {
-    fn add(&mut self, segment: &Arc<Segment>) -> io::Result<()> {
-        let (text_len, arrivals, specs) = match segment.seal().filter(|_| !segment.is_live()) {
-            Some(seal) => {
-                let spec = segment.header_at(0).map(|header| header.spec);
-                (seal.offsets.end - seal.offsets.start, seal.arrivals, Vec::from_iter(spec))
-            }
-            None => {
-                let runs = runs_in(segment)?;
-                let arrivals = runs.iter().filter_map(|run| run.arrivals.clone()).reduce(hull);
-                let text_len = runs.iter().map(|run| run.text_len).fold(0, u64::saturating_add);
-                (text_len, arrivals, runs.into_iter().map(|run| run.spec).collect())
-            }
-        };
+    fn add(&mut self, segment: &Segment, (text_len, arrivals, specs): Contents) -> io::Result<()> {
         let summary = &mut self.summary;
         summary.segments += 1;
         summary.text_len = summary.text_len.saturating_add(text_len);
@@ -146,6 +147,24 @@ impl StreamInfo {
         }
         Ok(())
     }
+}
+
+/// The length of a segment's text, its times and its specs.
+type Contents = (u64, Option<RangeInclusive<Millis>>, Vec<String>);
+
+fn contents_of(segment: &Arc<Segment>) -> io::Result<Contents> {
+    Ok(match segment.seal().filter(|_| !segment.is_live()) {
+        Some(seal) => {
+            let spec = segment.header_at(0).map(|header| header.spec);
+            (seal.offsets.end - seal.offsets.start, seal.arrivals, Vec::from_iter(spec))
+        }
+        None => {
+            let runs = runs_in(segment)?;
+            let arrivals = runs.iter().filter_map(|run| run.arrivals.clone()).reduce(hull);
+            let text_len = runs.iter().map(|run| run.text_len).fold(0, u64::saturating_add);
+            (text_len, arrivals, runs.into_iter().map(|run| run.spec).collect())
+        }
+    })
 }
 
 fn hull(one: RangeInclusive<Millis>, other: RangeInclusive<Millis>) -> RangeInclusive<Millis> {

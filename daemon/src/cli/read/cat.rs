@@ -21,9 +21,10 @@ use crate::cli::places::Places;
 Examples:
   bitwell cat app
   bitwell cat 'web-*' --since '2h ago' --merge --timestamps
-  bitwell cat ./old.log.bwl /var/log/syslog.2.gz")]
+  bitwell cat ./old.log.bwl /var/log/syslog.2.gz
+  bitwell cat --json 's3://logs/fleet/*/app'")]
 pub struct Cat {
-    /// A stream, a glob of streams, a file, or - for standard input
+    /// A stream, a glob of streams, a file, a URL, or - for standard input
     #[arg(required = true, value_name = "STREAM|FILE")]
     sources: Vec<PathBuf>,
     #[command(flatten)]

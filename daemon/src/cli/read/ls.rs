@@ -19,7 +19,7 @@ use crate::cli::places::Places;
   bitwell ls
   bitwell ls 'web-*' --json")]
 pub struct Ls {
-    /// A stream, a glob of streams, a folder or an archive [default: every stream]
+    /// A stream, a glob of streams, a folder, an archive or a URL [default: every stream]
     #[arg(value_name = "STREAM")]
     sources: Vec<PathBuf>,
     /// Print JSON
@@ -53,9 +53,10 @@ impl Ls {
         let mut sources = find_all_or_every(&self.sources, places, &mut faults)?;
         sources.retain(|source| seen.insert(source.path().to_owned()));
         sources.sort_by(|one, other| (one.host(), one.name()).cmp(&(other.host(), other.name())));
-        let row =
-            |source: &Source| Some(Row::of(source, faults.check(source.path(), source.info())?));
-        let rows: Vec<_> = sources.iter().filter_map(row).collect();
+        let row = |(source, info): (&Source, _)| {
+            Some(Row::of(source, faults.check(source.path(), info)?))
+        };
+        let rows: Vec<_> = sources.iter().zip(Source::infos(&sources)).filter_map(row).collect();
         if self.json {
             print_json(&rows)?;
         } else if !rows.is_empty() || faults.count == 0 {

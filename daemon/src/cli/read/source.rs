@@ -1,4 +1,4 @@
-//! What the arguments of a reading command stand for: streams, globs of streams, files and folders.
+//! What the arguments of a reading command stand for: streams, globs of streams, files, folders and URLs.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
@@ -9,6 +9,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use bitwell_archive::store::{Folder, streams_in};
 use bitwell_archive::{LocalStorage, Source};
+use bitwell_bucket::{Connection, Location, find_sources};
 use bitwell_client::StreamName;
 use bitwell_config::suggestion;
 
@@ -31,6 +32,11 @@ pub fn find(argument: &OsStr, places: &Places) -> Result<Vec<Source>> {
     let (text, path) = (argument.to_string_lossy(), Path::new(argument));
     if text == "-" {
         return Ok(vec![standard_input()?]);
+    }
+    if Location::is_url(&text) {
+        let location: Location = text.parse()?;
+        return find_sources(&location, &Connection::from_environment())
+            .with_context(|| location.to_string());
     }
     if is_path(&text) {
         return at_path(path);

@@ -19,7 +19,7 @@ use crate::cli::places::Places;
   bitwell verify
   bitwell verify -v 'audit-*' ./old.log.bwl")]
 pub struct Verify {
-    /// A stream, a glob of streams, or a file [default: every stream]
+    /// A stream, a glob of streams, a file or a URL [default: every stream]
     #[arg(value_name = "STREAM|FILE")]
     sources: Vec<PathBuf>,
     /// Also name what is sound

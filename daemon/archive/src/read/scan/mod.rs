@@ -1,6 +1,7 @@
 //! From a source to the records that have to be decoded.
 
 mod plan;
+mod prefetch;
 mod records;
 mod replacement;
 mod segment;
@@ -33,6 +34,13 @@ pub(crate) enum SourceScan {
 impl SourceScan {
     pub fn new(source: &Source, filter: &Filter) -> Self {
         Self::of(source.open(), source, filter)
+    }
+
+    /// Begins to open the first segments of a stream, which is to be read soon.
+    pub fn prefetch(&mut self, count: usize) {
+        if let Self::Seekable(scan) = self {
+            scan.prefetch(count);
+        }
     }
 
     pub fn of(opened: io::Result<Opened>, source: &Source, filter: &Filter) -> Self {

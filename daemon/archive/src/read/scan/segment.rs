@@ -97,9 +97,7 @@ impl SegmentScan {
     }
 
     fn announce_reads(&self) {
-        let last_read =
-            |skip: &Skip| if skip.is_whole_run() { skip.bytes.start } else { skip.bytes.end };
-        let end = self.skips.front().map_or(self.limits.0, last_read);
+        let end = self.skips.front().map_or(self.limits.0, Skip::last_needed_byte);
         self.segment.file.will_read(self.file_position()..end);
     }
 

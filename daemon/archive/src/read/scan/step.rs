@@ -46,5 +46,7 @@ pub(crate) struct Filter {
     pub skip_index: Option<Arc<dyn SkipIndex>>,
     /// Whether every record of a wanted segment is given, even those that decoding has no use for.
     pub keeps_all_records: bool,
+    /// Whether a stream that does not exist is a fault, and not one that may yet appear.
+    pub requires_stream: bool,
     pub counters: Arc<Counters>,
 }

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
 use super::plan::Plan;
+use super::prefetch::Prefetch;
 use super::replacement::{Fingerprint, Replacement};
 use super::segment::{Given, SegmentScan};
 use super::step::{Filter, Output, Step};
@@ -19,6 +20,7 @@ pub(crate) struct StreamScan {
     folder_id: Option<FolderId>,
     /// The segments that were listed, and have not been opened.
     unread: VecDeque<Listed>,
+    prefetch: Prefetch,
     current: Option<SegmentScan>,
     /// The segment that was opened last.
     last: Option<Fingerprint>,
@@ -41,7 +43,14 @@ impl StreamScan {
         let mut scan = Self::unlisted(stream, filter);
         scan.start = start.map(|start| (start.segment.clone(), Given::up_to(start.offset)));
         match scan.stream.listing() {
-            Ok(Listing { folder_id, segments, unrecorded }) => {
+            Ok(Listing { is_absent: true, .. }) if scan.filter.requires_stream => {
+                let error = io::Error::new(
+                    ErrorKind::NotFound,
+                    "the stream does not exist, or has been removed",
+                );
+                scan.ready.push_back(Step::unreadable(&scan.stream.path, error));
+            }
+            Ok(Listing { folder_id, segments, unrecorded, .. }) => {
                 let latest = scan.filter.arrivals.as_ref().map(|range| *range.end());
                 scan.unrecorded =
                     unrecorded.filter(|gap| latest.is_none_or(|latest| gap.time <= latest));
@@ -72,6 +81,7 @@ impl StreamScan {
             filter,
             folder_id: None,
             unread: VecDeque::new(),
+            prefetch: Prefetch::default(),
             current: None,
             last: None,
             start: None,
@@ -93,15 +103,18 @@ impl StreamScan {
     /// Has a scan that has ended go on to what was stored since. Returns whether the stream has
     /// been removed and begun again.
     pub fn refresh(&mut self) -> io::Result<bool> {
+        self.stream.storage.forget(&self.stream.path);
         // The listing comes first: a segment that has a successor in it is complete.
         let Listing { folder_id, mut segments, .. } = self.stream.listing()?;
         // What expires before a follower has come to it is lost to that follower.
-        segments.iter_mut().for_each(|listed| listed.follows_expired = false);
+        segments
+            .iter_mut()
+            .for_each(|listed| listed.follows_expired &= listed.sequence().is_none());
         self.current.iter_mut().for_each(SegmentScan::resume);
         if segments.is_empty() {
             return Ok(false);
         }
-        let replacement = self.last.as_ref().and_then(|last| {
+        let replacement = self.last.as_ref().filter(|_| folder_id.is_some()).and_then(|last| {
             let is_same_folder = self.folder_id == folder_id;
             if is_same_folder {
                 last.replacement(&self.stream, &segments)
@@ -149,8 +162,18 @@ impl StreamScan {
         true
     }
 
+    /// Begins to open up to `count` of the next segments, if that is worth it.
+    pub fn prefetch(&mut self, count: usize) {
+        if let concurrency @ 2.. = self.stream.storage.concurrency() {
+            self.prefetch.begin(&self.stream, &self.filter, &self.unread, count.min(concurrency));
+        }
+    }
+
     fn open_next(&mut self, listed: &Listed) {
-        let plan = Plan::of(&self.stream, listed, &self.filter);
+        let plan = self
+            .prefetch
+            .take(listed)
+            .unwrap_or_else(|| Plan::of(&self.stream, listed, &self.filter));
         if self.is_replaced() {
             let error = io::Error::other("the stream was removed while it was read");
             self.unread.clear();
@@ -218,6 +241,7 @@ impl Iterator for StreamScan {
             if let Some(step) = self.ready.pop_front().or_else(|| self.current.as_mut()?.next()) {
                 return Some(step);
             }
+            self.prefetch(usize::MAX);
             match self.unread.pop_front() {
                 Some(listed) => {
                     if let Some(scan) = self.current.take() {

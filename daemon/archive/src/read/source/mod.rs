@@ -1,5 +1,6 @@
 //! What can be read: a stream, a file or a pipe.
 
+mod listing;
 mod segment;
 mod storage;
 mod stream;
@@ -14,11 +15,12 @@ use bitwell_client::StreamName;
 
 use crate::compression::{Format, sniff};
 use crate::format::Ending;
+pub(crate) use listing::{Listed, Listing};
 pub(crate) use segment::RunExtent;
 pub use segment::{Segment, ending_of};
 pub(crate) use storage::StoredReader;
 pub use storage::{Entry, FolderId, LocalStorage, Storage, StoredFile};
-pub(crate) use stream::{Listed, Listing, Stream};
+pub(crate) use stream::Stream;
 
 type Input = Box<dyn Read + Send>;
 
@@ -174,6 +176,15 @@ impl Source {
             Ok(segments) => !segments.is_empty(),
             Err(error) => error.kind() == ErrorKind::PermissionDenied,
         })
+    }
+
+    /// Whether each read of it is a request that is slow to begin.
+    pub fn is_remote(&self) -> bool {
+        self.concurrency() > 1
+    }
+
+    pub(crate) fn concurrency(&self) -> usize {
+        self.stored().map_or(1, |stream| stream.storage.concurrency())
     }
 
     /// Whether its next byte may be long in coming.

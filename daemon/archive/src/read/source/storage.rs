@@ -24,6 +24,9 @@ pub trait Storage: Send + Sync {
         None
     }
 
+    /// Drops whatever it remembers of a folder, so that the next listing is a fresh one.
+    fn forget(&self, _folder: &Path) {}
+
     /// How many files are worth opening at once, because each read is slow to begin.
     fn concurrency(&self) -> usize {
         1

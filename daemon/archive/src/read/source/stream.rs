@@ -1,14 +1,13 @@
 //! Finding and opening a stream's segments, while the daemon may be renaming them.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
+use super::listing::{Listed, Listing};
 use super::segment::Segment;
 use super::storage::{Entry, FolderId, Storage};
-use crate::format::Gap;
-use crate::store::{FileKind, Sequence, unrecorded_gap};
+use crate::store::{FileKind, unrecorded_gap};
 
 /// A folder of segments, or one file.
 #[derive(Clone)]
@@ -16,67 +15,6 @@ pub(crate) struct Stream {
     pub storage: Arc<dyn Storage>,
     pub path: Arc<Path>,
     pub is_file: bool,
-}
-
-/// What a stream's folder held at one time.
-pub(crate) struct Listing {
-    pub folder_id: Option<FolderId>,
-    pub segments: Vec<Listed>,
-    /// Lines dropped on a full disk that no segment records yet.
-    pub unrecorded: Option<Gap>,
-}
-
-/// A segment in a listing.
-#[derive(Clone)]
-pub(crate) struct Listed {
-    /// Its number in ten digits, or the whole name of a copy that is named in another way.
-    pub name: Arc<str>,
-    /// The earliest of the kinds under which it was seen.
-    pub kind: FileKind,
-    /// Whether retention has deleted all segments between the one before and this one.
-    pub follows_expired: bool,
-}
-
-impl Listed {
-    pub fn numbered(sequence: Sequence, kind: FileKind) -> Self {
-        Self { name: format!("{:010}", sequence.0).into(), kind, follows_expired: false }
-    }
-
-    pub fn sequence(&self) -> Option<Sequence> {
-        self.name.parse().ok().map(Sequence)
-    }
-
-    /// The segments among a folder's entries, in order. In a folder that has none under the
-    /// daemon's own names, such as one that `on_seal` fills, every archive is a segment.
-    pub fn among(entries: &[Entry]) -> Vec<Self> {
-        let (mut numbered, mut copies) = (BTreeMap::new(), BTreeMap::new());
-        let mut expired = BTreeSet::new();
-        for Entry { name, .. } in entries.iter().filter(|entry| !entry.is_folder) {
-            match FileKind::of(name) {
-                Some((sequence, kind)) if FileKind::SEGMENTS.contains(&kind) => {
-                    let earliest = numbered.entry(sequence).or_insert(kind);
-                    *earliest = kind.min(*earliest);
-                }
-                Some((sequence, FileKind::Expired)) => _ = expired.insert(sequence),
-                None if name.ends_with(".bwl") => _ = copies.insert(&name[..], FileKind::Sealed),
-                _ => {}
-            }
-        }
-        if numbered.is_empty() {
-            return copies
-                .into_iter()
-                .map(|(name, kind)| Self { name: name.into(), kind, follows_expired: false })
-                .collect();
-        }
-        let mut expected = Sequence::default();
-        let listed = |(sequence, kind): (Sequence, FileKind)| {
-            let missing = std::mem::replace(&mut expected, sequence.next())..sequence;
-            let follows_expired = !missing.is_empty()
-                && expired.range(missing.clone()).count() as u64 == missing.end.0 - missing.start.0;
-            Self { follows_expired, ..Self::numbered(sequence, kind) }
-        };
-        numbered.into_iter().map(listed).collect()
-    }
 }
 
 impl Stream {
@@ -88,16 +26,35 @@ impl Stream {
     pub fn listing(&self) -> io::Result<Listing> {
         if self.is_file {
             let only = Listed { name: "".into(), kind: FileKind::Sealed, follows_expired: false };
-            return Ok(Listing { folder_id: None, segments: vec![only], unrecorded: None });
+            return Ok(Listing {
+                folder_id: None,
+                segments: vec![only],
+                unrecorded: None,
+                is_absent: false,
+            });
         }
         let mut folder_id = self.folder_id();
         loop {
             let entries = self.entries()?;
             if std::mem::replace(&mut folder_id, self.folder_id()) == folder_id {
                 let unrecorded = entries.iter().rev().find_map(|entry| unrecorded_gap(&entry.name));
-                return Ok(Listing { folder_id, segments: Listed::among(&entries), unrecorded });
+                let mut segments = Listed::among(&entries);
+                segments.dedup_by(|copy, before| self.is_second_copy(copy, before));
+                return Ok(Listing {
+                    folder_id,
+                    segments,
+                    unrecorded,
+                    is_absent: entries.is_empty(),
+                });
             }
         }
+    }
+
+    /// A segment that is resealed while it is shipped may be uploaded twice, under two hashes.
+    fn is_second_copy(&self, copy: &Listed, before: &Listed) -> bool {
+        let offsets = |listed| Some(self.open(listed).ok()??.seal()?.offsets);
+        copy.shipped_as().is_some_and(|name| before.shipped_as() == Some(name))
+            && offsets(copy).is_some_and(|ours| offsets(before) == Some(ours))
     }
 
     pub fn entries(&self) -> io::Result<Vec<Entry>> {

@@ -22,7 +22,7 @@ Examples:
   bitwell grep -C 2 --since 1h -F '[error]' app"
 )]
 pub struct Grep {
-    /// The pattern, unless -e or -f gives it; then streams, globs of streams, or files
+    /// The pattern, unless -e or -f gives it; then streams, globs of streams, files or URLs
     #[arg(required_unless_present_any = ["regexp", "file"], value_name = "PATTERN STREAM|FILE")]
     pub arguments: Vec<OsString>,
     #[command(flatten)]

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use bitwell_archive::{Amount, Reader, Source, Start};
+use bitwell_bucket::Location;
 use bitwell_client::StreamName;
 use bitwell_config::units::parse_size;
 use rustix::event::{PollFd, PollFlags, poll};
@@ -28,6 +29,8 @@ use watch::{Watch, Watcher};
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const PAUSE_PER_WORK: u32 = 5;
+/// How often a URL is searched for new streams, since a bucket charges for each request.
+const URL_PAUSE: Duration = Duration::from_secs(30);
 
 /// Print the last lines of streams or files, and follow streams
 #[derive(clap::Args)]
@@ -35,7 +38,7 @@ const PAUSE_PER_WORK: u32 = 5;
   bitwell tail -50 app
   bitwell tail -f --merge 'web-*'")]
 pub struct Tail {
-    /// A stream, a glob of streams, a file, or - for standard input
+    /// A stream, a glob of streams, a file, a URL, or - for standard input
     #[arg(required = true, value_name = "STREAM|FILE")]
     sources: Vec<PathBuf>,
     /// How many lines of each; +N starts at line N, and -N alone is short for -n N [default: 10]
@@ -91,12 +94,18 @@ impl Tail {
         let (mut watches, mut known) = (Vec::new(), HashSet::new());
         let mut start =
             self.lines.clone().or(self.bytes.clone()).unwrap_or(Start::Last(Amount::Lines(10)));
-        let mut is_first_round = true;
+        let (mut is_first_round, mut next_url_search) = (true, Instant::now());
         loop {
             // This comes first, so that the process's last lines are still printed.
             let is_last_round = self.follow.is_none() || self.has_process_ended();
             let began = Instant::now();
-            for source in self.find_sources(is_first_round, places, printer.faults.get_mut()) {
+            let searches_urls = began >= next_url_search;
+            if searches_urls {
+                next_url_search = began + URL_PAUSE;
+            }
+            for source in
+                self.find_sources(is_first_round, searches_urls, places, printer.faults.get_mut())
+            {
                 if known.insert(source.path().to_owned()) || self.follow.is_none() {
                     watches.push(Watch::new(source.clone(), start.clone()));
                     printer.sources.push(source);
@@ -124,12 +133,16 @@ impl Tail {
     fn find_sources(
         &self,
         is_first_round: bool,
+        searches_urls: bool,
         places: &Places,
         faults: &mut Faults,
     ) -> Vec<Source> {
         let mut sources = Vec::new();
         for argument in &self.sources {
             let text = argument.to_string_lossy();
+            if Location::is_url(&text) && !searches_urls {
+                continue;
+            }
             let may_appear =
                 is_glob(&text) || !is_path(&text) && text.parse::<StreamName>().is_ok();
             match find(argument.as_ref(), places) {

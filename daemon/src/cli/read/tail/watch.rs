@@ -15,6 +15,9 @@ const MOST_MEMORY: u64 = 256 << 20;
 /// When those are nearly spent, a stream that has been quiet for this long makes room.
 const QUIET: Duration = Duration::from_secs(5);
 
+/// How often a stream in a bucket is listed.
+const REMOTE_PAUSE: Duration = Duration::from_secs(2);
+
 /// One source that is followed.
 pub struct Watch {
     source: Source,
@@ -23,13 +26,23 @@ pub struct Watch {
     /// What it counts for among the open ones: a file, and its codec's memory.
     held: Option<u64>,
     last_news: Option<Instant>,
+    /// When it may next be looked at.
+    next_look: Instant,
     /// Whether the last look failed, which is reported once.
     is_failing: bool,
 }
 
 impl Watch {
     pub fn new(source: Source, start: Start) -> Self {
-        Self { source, start, follower: None, held: None, last_news: None, is_failing: false }
+        Self {
+            source,
+            start,
+            follower: None,
+            held: None,
+            last_news: None,
+            next_look: Instant::now(),
+            is_failing: false,
+        }
     }
 
     /// Whether it has yet to be looked at, and something of what it holds already is wanted.
@@ -39,6 +52,10 @@ impl Watch {
     }
 
     fn refresh(&mut self) -> Option<Event> {
+        if self.source.is_remote() {
+            (Instant::now() >= self.next_look).then_some(())?;
+            self.next_look = Instant::now() + REMOTE_PAUSE;
+        }
         let result = self.follower.as_mut()?.refresh();
         let was_failing = std::mem::replace(&mut self.is_failing, result.is_err());
         if let Ok(true) = result {
