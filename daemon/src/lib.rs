@@ -5,5 +5,6 @@
 
 pub mod archive;
 pub mod cli;
+pub mod logfile;
 pub mod plugin;
 pub mod server;

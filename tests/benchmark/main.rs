@@ -11,6 +11,7 @@ mod flush;
 mod gauges;
 mod index;
 mod load;
+mod moving_in;
 mod needles;
 mod plot;
 mod report;
@@ -33,7 +34,7 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 8] = [
+const SECTIONS: [Section; 9] = [
     codecs::SECTION,
     flush::SECTION,
     index::SECTION,
@@ -41,6 +42,7 @@ const SECTIONS: [Section; 8] = [
     daemon::SECTION,
     load::SECTION,
     fairness::SECTION,
+    moving_in::SECTION,
     worker::SECTION,
 ];
 

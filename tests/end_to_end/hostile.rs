@@ -104,3 +104,36 @@ fn codecs_with_any_options() {
         hostile::codec(&[choices, text].concat());
     }
 }
+
+#[test]
+fn times_in_lines() {
+    let samples: [&[u8]; 4] = [
+        b"<13>Feb 29 23:59:60 host a\n[01/Mar/2024:00:00:00 -1400] b\nI0301 1:02:03.4 PM c\n",
+        b"{\"a\":{\"b\":\"\\\"\"},\"ts\":1.7e9}\nt=\"9999-12-31T23:59:59+14:00\" n=1700000000000\n",
+        b"%d/%m/%y %H:%M%z\n31/12/69 23:59+0100\n01/02/03 04:05 CST\n",
+        b"app.log-2024-03-01.2.gz\n\x1b[2m1970-01-01 00:00:00\n2\x000\x002\x004\x00-\x001\x00",
+    ];
+    try_variants(hostile::times, &samples, 3000);
+}
+
+#[test]
+fn records_of_container_runtimes() {
+    let cri = ["stdout P a", "stderr P b", "stdout F c", "stdout P", "stderr F:x d"];
+    let cri = cri.map(|rest| format!("2024-03-01T10:00:00.1Z {rest}\n")).concat();
+    let docker = ["a", "b\\u00e9\\n", "c"].map(|log| {
+        format!("{{\"log\":\"{log}\",\"stream\":\"stdout\",\"time\":\"1969-03-01T10:00:00Z\"}}\n")
+    });
+    try_variants(hostile::container_records, &[cri.as_bytes(), docker.concat().as_bytes()], 1500);
+}
+
+#[test]
+fn batches_and_checkpoints() {
+    use bitwell_client::batch::{Header, Update};
+    let value = bitwell::logfile::checkpoint::Checkpoint::new(Default::default(), 7, 9).encode();
+    let updates = vec![Update { key: 1, old: vec![1], new: value.clone() }];
+    let mut batch = Vec::new();
+    Header { gap: true, updates, times: vec![(0, 5), (2, 1)], ..Header::default() }
+        .encode(&mut batch);
+    batch.extend(b"a\nb\n");
+    try_variants(hostile::batch, &[&batch, &value], 3000);
+}

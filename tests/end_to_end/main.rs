@@ -3,6 +3,7 @@
 
 mod access;
 mod analyze;
+mod batches;
 mod benchmark;
 mod codec_page;
 mod config;
@@ -13,15 +14,18 @@ mod deletion;
 mod fairness;
 mod filters;
 mod first_release;
+mod following;
 mod full_disk;
 mod golden;
 mod hooks;
 mod hostile;
+mod importing;
 mod index;
 mod keeping;
 mod limits;
 mod listeners;
 mod manual;
+mod moving_in_page;
 mod plugins;
 mod power;
 mod process;

@@ -34,6 +34,9 @@ pub enum Error {
     /// The program stopped waiting for the daemon, for this reason.
     #[error("{0}")]
     Abandoned(String),
+    /// Another client has moved a checkpoint that an unconfirmed batch builds on.
+    #[error("another client is storing the same file in this stream")]
+    Conflict,
     /// A writer gave up while some of its bytes may not be stored.
     #[error("{bytes} bytes are unconfirmed: {cause}")]
     Unconfirmed {
@@ -51,6 +54,12 @@ impl Error {
             self,
             Self::NoDaemon(_) | Self::Lost(_) | Self::Refused(Refusal { code: Code::Busy, .. })
         )
+    }
+
+    /// Whether a client that has time should keep trying to connect.
+    #[doc(hidden)]
+    pub fn may_pass(&self) -> bool {
+        self.is_temporary() || matches!(self, Self::Denied(_))
     }
 }
 

@@ -12,6 +12,7 @@
 //! `examples/tracing.rs` shows a [`Writer`] behind `tracing`.
 
 mod backlog;
+mod batch_writer;
 mod connection;
 mod error;
 mod name;
@@ -22,11 +23,15 @@ mod worker;
 #[doc(hidden)]
 pub mod backoff;
 #[doc(hidden)]
+pub mod batch;
+#[doc(hidden)]
 pub mod sockets;
 #[doc(hidden)]
 pub mod wire;
 mod writer;
 
+#[doc(hidden)]
+pub use batch_writer::{BatchWriter, StreamFacts};
 #[doc(hidden)]
 pub use connection::Connection;
 pub use error::Error;

@@ -15,6 +15,8 @@ pub const MAX_CONTROL: usize = 4096;
 pub mod kind {
     /// Request: write to a stream.
     pub const WRITE: u8 = b'W';
+    /// Request: write batches, which have their own times and checkpoints, to a stream.
+    pub const BATCHES: u8 = b'B';
     /// Request: turn the data that follows into an archive.
     pub const COMPRESS: u8 = b'C';
     /// Request: turn the archive that follows into its data.

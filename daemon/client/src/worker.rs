@@ -11,7 +11,7 @@ use crate::wire::{self, Code, Fields, Garbled, Refusal, kind};
 use crate::{Connection, Error, Options, StreamName};
 
 /// A daemon that holds unacknowledged bytes speaks every second, so after this it is frozen.
-const LONGEST_SILENCE: Duration = Duration::from_secs(3);
+pub(crate) const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 /// A daemon gets this long to answer a request, however short the timeout.
 pub(crate) const SHORTEST_HANDSHAKE: Duration = Duration::from_secs(1);
 /// A wait that ends this much too late means that this process was stopped or frozen.
@@ -64,7 +64,7 @@ impl ConnectionWorker {
             }
             match self.connect_in_time() {
                 Ok(connected) => connection = Some(connected),
-                Err(cause) if may_pass(&cause) => {
+                Err(cause) if cause.may_pass() => {
                     self.fail(cause);
                     std::thread::sleep(LONGEST_PAUSE);
                 }
@@ -100,7 +100,7 @@ impl ConnectionWorker {
             let has_failed = self.shared.backlog().failure.is_some();
             match self.connect(if has_failed { timeout } else { left() }) {
                 Err(cause)
-                    if may_pass(&cause) && !left().is_zero() && !self.shared.backlog().closed =>
+                    if cause.may_pass() && !left().is_zero() && !self.shared.backlog().closed =>
                 {
                     std::thread::sleep(pauses.next().unwrap_or(LONGEST_PAUSE).min(left()));
                 }
@@ -204,11 +204,6 @@ impl ConnectionWorker {
         }
         Ok(())
     }
-}
-
-/// Whether to keep trying to connect.
-fn may_pass(error: &Error) -> bool {
-    error.is_temporary() || matches!(error, Error::Denied(_))
 }
 
 fn new_identity() -> Result<u64, Error> {

@@ -20,7 +20,7 @@ use bitwell_host::worker;
 use daemon::{admin, config, serve, stats};
 use places::Places;
 use read::{arguments, cat, grep, ls, repair, tail, verify};
-use write::{pipe, run};
+use write::{follow, import, pipe, run};
 
 const EXAMPLE: &str = "Example:
   bitwell serve &
@@ -42,6 +42,8 @@ enum Command {
     Serve(serve::Serve),
     Pipe(pipe::Pipe),
     Run(run::Run),
+    Import(import::Import),
+    Follow(follow::Follow),
     Cat(cat::Cat),
     Tail(tail::Tail),
     Grep(Box<grep::Grep>),
@@ -92,6 +94,8 @@ impl Command {
             Self::Serve(command) => command.run(places),
             Self::Pipe(command) => command.run(places),
             Self::Run(command) => command.run(places),
+            Self::Import(command) => command.run(places),
+            Self::Follow(command) => command.run(places),
             Self::Cat(command) => command.run(places),
             Self::Tail(command) => command.run(places),
             Self::Grep(command) => command.run(places),

@@ -4,6 +4,7 @@
 mod archives;
 mod codecs;
 mod index;
+mod log_files;
 mod sockets;
 
 use std::path::Path;
@@ -15,6 +16,7 @@ use bitwell_config::Config;
 pub use archives::{container, parity};
 pub use codecs::codec;
 pub use index::{index, overwrite_index};
+pub use log_files::{batch, container_records, times};
 pub use sockets::{listener, wire};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);

@@ -33,6 +33,7 @@ pub mod tag {
     pub const INDEX_FILTERS: u8 = 0x22;
     pub const INDEX_RUNS: u8 = 0x23;
     pub const INDEX_FOOTER: u8 = 0x24;
+    pub const CHECKPOINTS: u8 = 0x30;
 
     /// A block. The low six bits are the flags below.
     pub const BLOCK: u8 = 0x40;

@@ -1,6 +1,7 @@
 //! From a record's checked bytes to its value. The checksum proves only that they were written
 //! like this, so every field is still held to its limits.
 
+use bitwell_client::batch::parse_checkpoints;
 use bitwell_client::wire::plain_text;
 use bitwell_codec_api::{MAX_BLOCK, MAX_RUN};
 
@@ -8,7 +9,8 @@ use super::frame::{self, Frame, MAGIC, VERSION, tag};
 use super::progress::OpenRun;
 use super::varint::{Cursor, Flaw};
 use super::{
-    Block, Clock, Gap, GapCause, Mark, Progress, Record, RunHeader, Seal, WriterEntry, WriterId,
+    Block, CheckpointScope, Clock, Gap, GapCause, Mark, Progress, Record, RunHeader, Seal,
+    WriterEntry, WriterId,
 };
 use crate::Millis;
 
@@ -58,7 +60,11 @@ fn body(frame: &Frame, progress: &Progress) -> Result<Option<Record<'static>>, F
         }
         (tag::WRITERS, Some(_)) => Record::Writers(writers(&mut cursor)?),
         (tag::GAP, Some(_)) => Record::Gap(Gap {
-            cause: if cursor.array()? == [0] { GapCause::DiskFull } else { GapCause::Lost },
+            cause: match cursor.array()? {
+                [0] => GapCause::DiskFull,
+                [2] => GapCause::Missed,
+                _ => GapCause::Lost,
+            },
             time: Millis(cursor.signed()?),
             lines: cursor.unsigned()?,
             bytes: cursor.unsigned()?,
@@ -68,9 +74,18 @@ fn body(frame: &Frame, progress: &Progress) -> Result<Option<Record<'static>>, F
         (tag::BLOCK.. | tag::WRITERS | tag::GAP | tag::RUN_END | tag::SEAL, _) => {
             return Err(Flaw::Invalid);
         }
+        (tag::CHECKPOINTS, Some(_)) => return Ok(checkpoints(frame.body)),
         (tag::SKIPPABLE.., _) => return Ok(None),
         (tag, _) => return Err(Flaw::Unsupported(format!("a record of type {tag:#04x}"))),
     }))
+}
+
+/// One that cannot be read is skipped, as by a reader that does not know the tag.
+fn checkpoints(body: &[u8]) -> Option<Record<'static>> {
+    let (flags, list) = body.split_first()?;
+    let scope = if flags & 1 == 0 { CheckpointScope::Now } else { CheckpointScope::NextBlock };
+    let list = if flags & 2 == 0 { list.to_vec() } else { frame::unescape(list).ok()? };
+    Some(Record::Checkpoints(scope, parse_checkpoints(&list)?))
 }
 
 fn run_header(mut cursor: Cursor) -> Result<RunHeader, Flaw> {

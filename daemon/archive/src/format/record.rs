@@ -17,12 +17,26 @@ pub enum Record<'a> {
     Block(Block<'a>),
     /// Changes the run's table of writers.
     Writers(Vec<WriterEntry>),
+    /// Sets some of the stream's checkpoints.
+    Checkpoints(CheckpointScope, CheckpointList),
     /// Says that something was never stored.
     Gap(Gap),
     /// Ends a run, with the check of its text if the writer knew it.
     RunEnd(Option<u32>),
     /// Ends an archive.
     Seal(Seal),
+}
+
+/// Checkpoints, each a key and a value.
+pub type CheckpointList = Vec<(u64, Vec<u8>)>;
+
+/// When a record's checkpoints take effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CheckpointScope {
+    /// At once.
+    Now,
+    /// With the block that is the next record. If there is none, never.
+    NextBlock,
 }
 
 /// How finely a run records arrival times.
@@ -37,6 +51,16 @@ pub struct Clock {
 impl Clock {
     /// The clock of a run that has no arrival times.
     pub const NONE: Self = Self { tick: 0, span: 0 };
+
+    /// The clock that rounds each time down to a multiple of `precision` milliseconds.
+    pub fn rounding_to(precision: u32) -> Self {
+        Self { tick: precision.max(1), span: precision.saturating_sub(1) }
+    }
+
+    /// Whether it is such a clock.
+    pub fn is_rounding(self) -> bool {
+        self == Self::rounding_to(self.tick)
+    }
 
     /// When the bytes under a mark may have arrived.
     pub fn arrivals(self, mark: Millis) -> RangeInclusive<Millis> {
@@ -111,6 +135,11 @@ pub struct WriterId {
     pub number: u64,
 }
 
+impl WriterId {
+    /// The user of a writer that sends batches. No real user has this id.
+    pub const BATCH_USER: u32 = u32::MAX;
+}
+
 /// A change to a run's table of writers, in which each has a small number, its slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -130,6 +159,8 @@ pub enum GapCause {
     DiskFull,
     /// Stored data had vanished or was unreadable.
     Lost,
+    /// A followed file was truncated or deleted, perhaps before all of it was read.
+    Missed,
 }
 
 /// A place where data is known to be absent.
@@ -153,6 +184,10 @@ impl fmt::Display for Gap {
             (GapCause::DiskFull, _) => {
                 write!(formatter, "{lines} lines ({bytes} bytes) were dropped on a full disk")
             }
+            (GapCause::Missed, _) => write!(
+                formatter,
+                "a followed file was truncated or deleted, so lines may be missing"
+            ),
             (GapCause::Lost, 0) => write!(formatter, "the live segment was deleted or damaged"),
             (GapCause::Lost, _) => write!(
                 formatter,

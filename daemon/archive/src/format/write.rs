@@ -2,8 +2,9 @@
 
 use super::frame::{self, CHECKED_LEN, MAGIC, VERSION, tag};
 use super::varint::{put, put_signed};
-use super::{Block, Clock, GapCause, Progress, Record, RunHeader, WriterEntry};
+use super::{Block, CheckpointScope, Clock, GapCause, Progress, Record, RunHeader, WriterEntry};
 use crate::Millis;
+use bitwell_client::batch::put_checkpoint;
 use bitwell_host::Spec;
 
 /// Appends records to a buffer, carrying on from some progress.
@@ -55,8 +56,20 @@ impl RecordWriter {
                 put_writers(&mut body, entries);
                 self.put_plain(&[tag::WRITERS], &body);
             }
+            Record::Checkpoints(scope, list) => {
+                list.iter().for_each(|(key, value)| put_checkpoint(&mut body, *key, value));
+                let escaped = frame::escape(&body);
+                let flags = u8::from(*scope == CheckpointScope::NextBlock)
+                    | u8::from(escaped.is_some()) << 1;
+                self.bytes.push(tag::CHECKPOINTS);
+                frame::put_body(&mut self.bytes, [&[flags], &escaped.unwrap_or(body)]);
+            }
             Record::Gap(gap) => {
-                body.push(u8::from(gap.cause == GapCause::Lost));
+                body.push(match gap.cause {
+                    GapCause::DiskFull => 0,
+                    GapCause::Lost => 1,
+                    GapCause::Missed => 2,
+                });
                 put_signed(&mut body, gap.time.0);
                 put(&mut body, gap.lines);
                 put(&mut body, gap.bytes);

@@ -4,6 +4,8 @@
 //! ends as `N.bwl` once sealing has finished with it. All file access goes through [`Disk`], and
 //! time is passed in.
 
+mod batches;
+mod checkpoints;
 pub mod deletion;
 mod disk;
 mod folder;

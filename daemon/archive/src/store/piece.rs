@@ -32,6 +32,11 @@ impl Piece {
     /// A block of the usual size can take one more piece of this length.
     pub const MAX_LEN: usize = bitwell_codec_api::MAX_BLOCK - BLOCK_SIZE;
 
+    /// Whether it holds a batch, with its header, in place of plain text.
+    pub fn is_batch(&self) -> bool {
+        self.origin.is_some_and(|origin| origin.writer.user == WriterId::BATCH_USER)
+    }
+
     /// Removes and returns the first `len` bytes.
     pub fn split_to(&mut self, len: usize) -> Self {
         let head = Self { text: self.text.split_to(len), ..*self };
@@ -62,6 +67,9 @@ const LARGE_PIECE: usize = 192 << 10;
 pub(super) fn gather(pieces: &mut VecDeque<Piece>, first: usize, room: u64) -> usize {
     let mut room = room.clamp(1, BLOCK_SIZE as u64) as usize;
     for index in first..pieces.len().min(first + MAX_PIECES) {
+        if pieces[index].is_batch() {
+            return index - first;
+        }
         let text = &pieces[index].text;
         if text.len() < room.min(LARGE_PIECE) {
             room -= text.len();

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 
+use super::checkpoints::{CheckpointReader, CheckpointTable};
 use super::deletion::{self, Reason};
 use super::writer_table::TableReader;
 use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
-use crate::Cause;
 use crate::format::{Progress, Record, WriterId};
+use crate::{Cause, Millis};
 
 /// More than one commit ever writes.
 const MAX_UNSYNCED: u64 = 16 << 20;
@@ -26,6 +27,9 @@ pub(super) struct Recovered {
     pub writers: BTreeMap<WriterId, u64>,
     /// Whether retention has deleted the last segment, and the table of writers with it.
     pub has_lost_writers: bool,
+    pub checkpoints: CheckpointTable,
+    /// When the live segment got its first text, if some of that brought its own times.
+    pub first_write: Option<Millis>,
     /// Whether somebody had emptied the live segment.
     pub was_emptied: bool,
 }
@@ -59,6 +63,8 @@ pub(super) fn recover(folder: &Folder) -> io::Result<Recovered> {
             recovered.live = Some(scan.progress);
         }
         recovered.offset = scan.offset;
+        recovered.checkpoints = scan.checkpoints.table;
+        recovered.first_write = scan.first_write.filter(|_| scan.has_own_times && scan.has_text);
         recovered.writers = scan.writers.into_offsets();
         break;
     }
@@ -84,6 +90,11 @@ struct Scan {
     progress: Progress,
     offset: u64,
     writers: TableReader,
+    checkpoints: CheckpointReader,
+    /// The clock's time when the first run with text began, or else the last run so far.
+    first_write: Option<Millis>,
+    has_text: bool,
+    has_own_times: bool,
     has_records: bool,
     /// The length up to a torn tail or a final seal.
     sound_len: u64,
@@ -102,13 +113,19 @@ impl Scan {
                 None => break,
                 Some(Ok(record)) => {
                     scan.writers.take(&record);
+                    scan.checkpoints.take(&record);
                     (scan.has_records, scan.ends_in_seal) =
                         (true, matches!(record, Record::Seal(_)));
                     match record {
                         Record::Run(run) => {
-                            (scan.offset, scan.last_run_start) = (run.offset, position)
+                            (scan.offset, scan.last_run_start) = (run.offset, position);
+                            scan.has_own_times |= run.clock.is_rounding();
+                            scan.first_write =
+                                scan.first_write.filter(|_| scan.has_text).or(Some(run.time));
                         }
-                        Record::Block(block) => scan.offset = block.offsets().end,
+                        Record::Block(block) => {
+                            (scan.offset, scan.has_text) = (block.offsets().end, true)
+                        }
                         _ => {}
                     }
                 }

@@ -10,13 +10,16 @@ use std::time::{Duration, Instant};
 
 use bitwell_host::Spec;
 
+use super::batches::{self, Batches, Staged};
 use super::gaps::{self, Gaps};
 use super::live::LiveSegment;
 use super::live_index::LiveIndex;
 use super::recovery::{Recovered, close_before, recover};
 use super::writer_table::TableWriter;
 use super::{Access, DiskFile, FileKind, Folder, Piece, Sequence, piece};
-use crate::format::{Clock, Composer, Gap, GapCause, Progress, Record, WriterId};
+use crate::format::{
+    CheckpointList, CheckpointScope, Clock, Composer, Gap, GapCause, Progress, Record, WriterId,
+};
 use crate::{Millis, RunEncoder};
 
 /// The most text in one commit, give or take a block. With less, syncs slow a fast codec down.
@@ -91,6 +94,11 @@ pub struct StreamWriter {
     run: Option<Run>,
     writers: BTreeMap<WriterId, u64>,
     gaps: Gaps,
+    batches: Batches,
+    /// Whether the live segment has had a batch. Its runs then keep the batches' clock.
+    has_batches: bool,
+    /// When the live segment got its first text, if some of that brought its own times.
+    first_write: Option<Millis>,
     /// `None` until this process has stored something.
     is_mid_line: Option<bool>,
     has_lost_writers: bool,
@@ -131,6 +139,9 @@ impl StreamWriter {
             next_offset: 0,
             run: None,
             writers: std::mem::take(&mut recovered.writers),
+            batches: Batches::new(std::mem::take(&mut recovered.checkpoints)),
+            has_batches: false,
+            first_write: None,
             is_mid_line: None,
             has_lost_writers: recovered.has_lost_writers,
             dropped_earlier: 0,
@@ -158,9 +169,33 @@ impl StreamWriter {
         self.run = None;
     }
 
+    /// The stream's checkpoints.
+    pub fn checkpoints(&self) -> CheckpointList {
+        self.batches.checkpoints.list()
+    }
+
+    /// Sets how finely the times that batches bring are kept.
+    pub fn set_time_precision(&mut self, precision: Duration) {
+        self.batches.clock =
+            Clock::rounding_to(precision.as_millis().try_into().unwrap_or(u32::MAX));
+    }
+
+    /// The writers that have newly had a batch passed over, because it did not build on the
+    /// stream's checkpoints. Their later batches are passed over too.
+    pub fn take_conflicts(&mut self) -> Vec<WriterId> {
+        std::mem::take(&mut self.batches.conflicts)
+    }
+
+    /// Passes over a batch that will never be stored, and over its writer's later ones.
+    pub fn skip_batch(&mut self, batch: &Piece) {
+        self.batches.refused.extend(batch.origin.map(|origin| origin.writer));
+        self.writers.extend(batch.reach());
+    }
+
     /// Forgets a writer.
     pub fn retire(&mut self, writer: WriterId) {
         self.writers.remove(&writer);
+        self.batches.refused.remove(&writer);
         self.run.iter_mut().for_each(|run| run.slots.retire(writer));
     }
 
@@ -197,7 +232,8 @@ impl StreamWriter {
 
     /// When the live segment's first byte arrived, if it has one.
     pub fn first_arrival(&self) -> Option<Millis> {
-        Some(*self.live.as_ref()?.progress.seal.arrivals.as_ref()?.start())
+        let earliest = *self.live.as_ref()?.progress.seal.arrivals.as_ref()?.start();
+        Some(self.first_write.unwrap_or(earliest))
     }
 
     /// Whether the last stored byte is inside a line.
@@ -265,8 +301,12 @@ impl StreamWriter {
         on_encoded: &mut dyn FnMut(Option<&RunEncoder>),
     ) -> Result<(), StoreError> {
         let _ = self.save_gaps();
+        let brings_batches = pieces.iter().any(Piece::is_batch);
+        let with_batches = (self.has_batches || brings_batches)
+            .then(|| Policy { clock: self.batches.clock, ..policy.clone() });
+        let policy = with_batches.as_ref().unwrap_or(policy);
         loop {
-            if self.is_full(policy) {
+            if self.is_full(policy) || pieces.front().is_some_and(batches::wants_rotation) {
                 self.rotate(policy, now)?;
             }
             if pieces.is_empty() && self.gaps.pending.is_empty() && self.live.is_some() {
@@ -334,6 +374,7 @@ impl StreamWriter {
         let live =
             live.map(|progress| LiveSegment::new(&self.folder, recovered.sequence, progress));
         (self.live, self.run) = (live.transpose()?, None);
+        self.first_write = recovered.first_write;
         (self.sequence, self.next_offset) =
             (self.sequence.max(recovered.sequence), recovered.offset);
         self.tally.has_closed = true;
@@ -377,6 +418,9 @@ impl StreamWriter {
         // The header carries the offsets over, so it is durable before the name says "live".
         let mut composer = Composer::after(Progress::starting_at(self.next_offset));
         let run = self.begin_run(&mut composer, policy, now);
+        if let list @ [_, ..] = &self.checkpoints()[..] {
+            composer.put(&Record::Checkpoints(CheckpointScope::Now, list.to_vec()));
+        }
         let file = folder.create(sequence, FileKind::New, policy.access)?;
         file.write_at(&composer.bytes, 0)?;
         file.sync()?;
@@ -386,6 +430,7 @@ impl StreamWriter {
 
         let live = LiveSegment::new(&folder, sequence, composer.progress)?;
         (self.sequence, self.live, self.run) = (sequence, Some(live), Some(run));
+        (self.has_batches, self.first_write) = (false, None);
         self.tally.stored_len += composer.bytes.len() as u64;
         self.tally.has_closed = true;
         Ok(file)
@@ -455,31 +500,63 @@ impl StreamWriter {
         let end =
             start + to_rotation.min(policy.run_size - (start - run.start)).clamp(1, COMMIT_SIZE);
         let (mut taken, mut text, mut scratch) = (0, Vec::new(), Vec::new());
-        while taken < pieces.len() && composer.progress.offset() < end {
-            let encoder = match model {
-                Some(encoder) if encoder.is_spent() => break,
-                Some(encoder) => encoder,
-                None => {
-                    let encoder = model.insert(RunEncoder::new(&policy.spec, start)?);
-                    if self.indexes_runs {
-                        let waiting = pieces.iter().map(|piece| piece.text.len()).sum();
-                        run.index.start_if_cheap(
-                            encoder,
-                            &policy.spec,
-                            waiting,
-                            self.has_filled_run,
-                        );
-                    }
-                    encoder
-                }
+        let (mut staged, mut is_mid_line, mut batch_len) = (Staged::default(), self.is_mid_line, 0);
+        while taken < pieces.len()
+            && composer.progress.offset() < end
+            && !model.as_ref().is_some_and(RunEncoder::is_spent)
+        {
+            let room = end - composer.progress.offset();
+            let (count, block_text, marks, writers) = if pieces[taken].is_batch() {
+                let group = self.batches.gather(
+                    pieces.range(taken..),
+                    (room, taken == 0),
+                    &mut staged,
+                    &mut text,
+                );
+                group.records.iter().for_each(|record| composer.put(record));
+                run.index.has_gap |= group.records.iter().any(|it| matches!(it, Record::Gap(_)));
+                batch_len += text.len();
+                // To the table of writers, a batch's text is nobody's.
+                let nobodys = Piece { origin: None, ..pieces[taken].clone() };
+                let writers =
+                    (!text.is_empty()).then(|| run.slots.attribute([&nobodys].into_iter()));
+                (group.count, &text[..], group.marks, writers.flatten())
+            } else {
+                let count = piece::gather(pieces, taken, room);
+                let members = pieces.range(taken..taken + count);
+                let marks = piece::marks(members.clone(), policy.clock);
+                (
+                    count,
+                    piece::join(members.clone(), &mut text),
+                    marks,
+                    run.slots.attribute(members),
+                )
             };
-            let count = piece::gather(pieces, taken, end - composer.progress.offset());
-            let members = pieces.range(taken..taken + count);
-            let marks = piece::marks(members.clone(), policy.clock);
-            let mut block =
-                encoder.encode(piece::join(members.clone(), &mut text), &mut scratch)?;
-            (block.marks, block.writers) = (marks, run.slots.attribute(members));
-            composer.put(&Record::Block(block));
+            if count == 0 {
+                break;
+            }
+            if !block_text.is_empty() {
+                let encoder = match model {
+                    Some(encoder) => encoder,
+                    None => {
+                        let encoder = model.insert(RunEncoder::new(&policy.spec, start)?);
+                        if self.indexes_runs {
+                            let waiting = pieces.iter().map(|piece| piece.text.len()).sum();
+                            run.index.start_if_cheap(
+                                encoder,
+                                &policy.spec,
+                                waiting,
+                                self.has_filled_run,
+                            );
+                        }
+                        encoder
+                    }
+                };
+                let mut block = encoder.encode(block_text, &mut scratch)?;
+                (block.marks, block.writers) = (marks, writers);
+                composer.put(&Record::Block(block));
+                is_mid_line = Some(!block_text.ends_with(b"\n"));
+            }
             taken += count;
         }
 
@@ -489,14 +566,17 @@ impl StreamWriter {
             on_encoded(model.as_ref());
         }
 
+        let (first_arrival, len) = (self.first_arrival(), composer.progress.offset() - start);
         self.write(file, composer, &[], policy.fsync)?;
         self.run = Some(run);
         self.gaps.recorded(&self.folder);
-        for piece in pieces.drain(..taken) {
-            self.writers.extend(piece.reach());
-            self.tally.text_len += piece.text.len() as u64;
-            self.is_mid_line = Some(!piece.text.ends_with(b"\n"));
+        self.batches.apply(staged);
+        if batch_len > 0 {
+            (self.has_batches, self.first_write) = (true, first_arrival.or(Some(now)));
         }
+        self.writers.extend(pieces.drain(..taken).filter_map(|piece| piece.reach()));
+        self.tally.text_len += len;
+        self.is_mid_line = is_mid_line;
         Ok(())
     }
 

@@ -22,7 +22,8 @@ impl TableWriter {
     /// Starts a run's table, and returns the entries that open it.
     pub fn begin(offsets: &BTreeMap<WriterId, u64>) -> (Self, Vec<WriterEntry>) {
         let (mut slots, mut entries) = (Self::default(), Vec::new());
-        offsets.iter().for_each(|(&writer, &offset)| _ = slots.slot(writer, offset, &mut entries));
+        let resumable = offsets.iter().filter(|(writer, _)| writer.user != WriterId::BATCH_USER);
+        resumable.for_each(|(&writer, &offset)| _ = slots.slot(writer, offset, &mut entries));
         (slots, entries)
     }
 
@@ -87,7 +88,7 @@ impl TableReader {
     pub fn take(&mut self, record: &Record) {
         // If a crash tore the table off a run's header, the last run's still holds.
         if std::mem::replace(&mut self.is_table_due, matches!(record, Record::Run(_))) {
-            if matches!(record, Record::Writers(_) | Record::Block(_)) {
+            if matches!(record, Record::Writers(_) | Record::Checkpoints(..) | Record::Block(_)) {
                 self.slots.clear();
             }
             self.sole = None;

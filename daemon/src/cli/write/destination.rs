@@ -1,4 +1,4 @@
-//! What `pipe` and `run` share: their flags, and the copy on standard output.
+//! The flags that the writing commands share, and the copy on standard output.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bitwell_client::Options;
 use bitwell_config::units::parse_duration;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::cli::output::{Blocking, raw_stdout, warn};
 use crate::cli::places::Places;
@@ -14,7 +15,7 @@ use crate::cli::places::Places;
 pub const READ_SIZE: usize = 256 << 10;
 
 #[derive(clap::Args)]
-pub struct Destination {
+pub struct Target {
     /// The stream: 1 to 128 of A-Z a-z 0-9 . _ @ -
     pub stream: String,
     /// Ask for a codec, such as zstd:level=3; a rule in the daemon's config wins
@@ -23,6 +24,12 @@ pub struct Destination {
     /// How long the daemon may stay away while bytes are unconfirmed
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = parse_timeout)]
     pub timeout: Duration,
+}
+
+#[derive(clap::Args)]
+pub struct Destination {
+    #[command(flatten)]
+    pub target: Target,
     /// Also copy the text to standard output
     #[arg(long)]
     pub tee: bool,
@@ -33,11 +40,17 @@ fn parse_timeout(text: &str) -> Result<Duration, String> {
     parse_duration(text).or_else(|error| parse_duration(&format!("{text}s")).map_err(|_| error))
 }
 
-impl Destination {
+impl Target {
     pub fn options(&self, places: &Places) -> anyhow::Result<Options> {
         let options = Options::default().sockets(places.sockets()?).timeout(self.timeout);
         Ok(self.codec.iter().fold(options, Options::codec).on_notice(|notice| warn(notice)))
     }
+}
+
+/// Allows as many open files as the hard limit does.
+pub fn raise_file_limit() {
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 /// A copy on standard output, whose failure never stops the logging.

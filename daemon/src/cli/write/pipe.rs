@@ -15,7 +15,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::destination::{Destination, Echo, READ_SIZE};
+use super::destination::{Destination, Echo, READ_SIZE, Target};
 use super::signals::{GRACE, unless_ignored};
 use crate::cli::output::{Blocking, raw_stdin};
 use crate::cli::places::Places;
@@ -51,10 +51,11 @@ enum Event {
 
 impl Pipe {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        let (options, input) = (self.destination.options(places)?, raw_stdin()?);
+        let (options, input) = (self.destination.target.options(places)?, raw_stdin()?);
         let (sender, events) = mpsc::channel();
         watch_signals(sender.clone())?;
-        let (Destination { stream, tee, .. }, copier) = (self.destination, sender.clone());
+        let (Destination { target: Target { stream, .. }, tee }, copier) =
+            (self.destination, sender.clone());
         std::thread::spawn(move || {
             let connected = match self.wait {
                 true => options.connect_waiting(&stream),

@@ -22,12 +22,23 @@ pub(super) struct AckSender {
     owed: watch::Receiver<u64>,
     acknowledged: u64,
     notice: Option<Arc<str>>,
+    /// Gives a number to follow each acknowledgement's offset.
+    suffix: Option<Box<dyn Fn() -> u64 + Send + Sync>>,
 }
 
 impl AckSender {
     pub fn new(acks: watch::Receiver<AckState>, owed: watch::Receiver<u64>) -> Self {
         let acknowledged = acks.borrow().stored;
-        Self { acks, owed, acknowledged, notice: None }
+        Self { acks, owed, acknowledged, notice: None, suffix: None }
+    }
+
+    pub fn with_suffix(self, suffix: impl Fn() -> u64 + Send + Sync + 'static) -> Self {
+        Self { suffix: Some(Box::new(suffix)), ..self }
+    }
+
+    fn ack_frame(&self) -> Vec<u8> {
+        let numbers = [self.acknowledged].into_iter().chain(self.suffix.iter().map(|it| it()));
+        wire::frame(kind::ACK, &numbers.flat_map(u64::to_le_bytes).collect::<Vec<_>>())
     }
 
     /// If the client closes its socket, this goes on waiting: what it sent is still to be stored.
@@ -56,14 +67,14 @@ impl AckSender {
             tokio::select! {
                 biased;
                 changed = self.acks.changed() => changed.ok()?,
-                () = long_wait => outbox.extend(wire::frame(kind::ACK, &self.acknowledged.to_le_bytes())),
+                () = long_wait => outbox.extend(self.ack_frame()),
             }
         }
     }
 
     /// Adds what is news to `outbox`, and returns the refusal if there is one.
     pub fn compose(&mut self, outbox: &mut Vec<u8>) -> Option<Refusal> {
-        let ack = self.acks.borrow_and_update();
+        let ack = self.acks.borrow_and_update().clone();
         if let Some(notice) =
             ack.notice.as_ref().filter(|&notice| Some(notice) != self.notice.as_ref())
         {
@@ -71,9 +82,9 @@ impl AckSender {
             self.notice = Some(Arc::clone(notice));
         }
         if ack.stored > self.acknowledged {
-            outbox.extend(wire::frame(kind::ACK, &ack.stored.to_le_bytes()));
             self.acknowledged = ack.stored;
+            outbox.extend(self.ack_frame());
         }
-        ack.refusal.clone()
+        ack.refusal
     }
 }

@@ -2,6 +2,7 @@
 
 mod ack_sender;
 mod admin;
+mod batches;
 mod deframer;
 mod frames;
 mod spec;
@@ -76,6 +77,7 @@ async fn dispatch(
         }
         (_, Some(refusal)) => Err(refusal.clone()),
         (kind::WRITE, None) => write::serve(fields, connection, outbox).await,
+        (kind::BATCHES, None) => Box::pin(batches::serve(fields, connection, outbox)).await,
         (kind::COMPRESS | kind::DECOMPRESS, None) => {
             Box::pin(transcode::serve(kind, fields, connection, outbox)).await
         }

@@ -30,7 +30,12 @@ pub(super) async fn serve(
 ) -> Result<(), Refusal> {
     let source =
         if fields.get("writer").is_some() { Source::Resumable } else { Source::Unresumable };
-    let (session, acks) = Box::pin(join(fields, source, connection)).await?;
+    let number = fields.number("writer")?.unwrap_or_else(|| RandomState::new().hash_one(()));
+    let confirmed =
+        Some(fields.number("offset")?.unwrap_or(0)).filter(|&offset| offset <= MAX_OFFSET);
+    let confirmed = confirmed.ok_or_else(|| Refusal::refused("the offset is out of range"))?;
+    let writer = WriterId { user: connection.peer.credentials.user, number };
+    let (session, acks) = Box::pin(join(fields, (writer, confirmed), source, connection)).await?;
     let offset = acks.borrow().stored;
     outbox.extend(Fields::default().with("offset", offset).frame(kind::READY));
     let part = PartialLine::new(&connection.daemon.context.partial_lines);
@@ -62,8 +67,10 @@ pub(super) async fn serve(
     Ok(())
 }
 
-async fn join(
+/// Connects a writer, which knows `confirmed` of its bytes to be stored, to the stream that it names.
+pub(super) async fn join(
     fields: &Fields,
+    (writer, confirmed): (WriterId, u64),
     source: Source,
     Connection { peer, daemon, .. }: &Connection,
 ) -> Result<(WriterSession, watch::Receiver<AckState>), Refusal> {
@@ -76,10 +83,6 @@ async fn join(
             "user {user} may not write to `{name}`; see `allow_users` and `allow_groups`"
         )));
     }
-    let number = fields.number("writer")?.unwrap_or_else(|| RandomState::new().hash_one(()));
-    let confirmed =
-        Some(fields.number("offset")?.unwrap_or(0)).filter(|&offset| offset <= MAX_OFFSET);
-    let confirmed = confirmed.ok_or_else(|| Refusal::refused("the offset is out of range"))?;
     let codec = match fields.get("codec") {
         Some(text) => {
             Some(client_spec(text, daemon.context.shares.largest_client_codec(), daemon).await?)
@@ -89,7 +92,7 @@ async fn join(
     daemon
         .streams
         .open_for(&name, &Owner::User(user), rules.config.max_streams_per_user)?
-        .join(JoinRequest { writer: WriterId { user, number }, confirmed, source, codec })
+        .join(JoinRequest { writer, confirmed, source, codec })
         .await
 }
 

@@ -18,7 +18,7 @@ use crate::server::scheduler::{Resource, Source, piece_cost};
 use crate::server::stats::StreamStats;
 use crate::server::task::{lock, stopped};
 use bitwell_archive::Millis;
-use bitwell_archive::format::WriterId;
+use bitwell_archive::format::{CheckpointList, WriterId};
 use bitwell_archive::store::{Origin, Piece};
 
 /// The daemon's table holds one of these per stream. Every other one counts as a writer.
@@ -94,6 +94,13 @@ impl StreamHandle {
         let acks = answer.await.unwrap_or_else(|_| Err(stopped()));
         let acks = acks.inspect_err(|_| self.post(Message::Refused))?;
         Ok((WriterSession { handle: self, writer, has_finished: false }, acks))
+    }
+
+    /// The checkpoints that are on disk.
+    pub async fn checkpoints(&self) -> Result<CheckpointList, Refusal> {
+        let (reply, answer) = oneshot::channel();
+        self.post(Message::Checkpoints(reply));
+        answer.await.map_err(|_| stopped())
     }
 
     /// Gives a command. The answer may hold a note for the operator.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use bitwell_archive::format::WriterId;
+use bitwell_archive::format::{CheckpointList, WriterId};
 use bitwell_archive::store::Piece;
 use bitwell_client::wire::Refusal;
 use bitwell_host::Spec;
@@ -28,6 +28,8 @@ pub(super) enum Message {
     },
     /// A writer whose `Join` was refused has let go.
     Refused,
+    /// A writer that has joined asks for the stream's checkpoints.
+    Checkpoints(oneshot::Sender<CheckpointList>),
     Admin(AdminCommand, oneshot::Sender<Result<Option<String>, Refusal>>),
 }
 

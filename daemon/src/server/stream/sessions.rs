@@ -243,6 +243,13 @@ impl WriterSessions {
             .is_some_and(|it| it.can_resend)
     }
 
+    /// Ends one writer's connection, which hears of nothing more.
+    pub fn refuse(&mut self, writer: WriterId, refusal: Refusal) {
+        if let Some(acks) = self.sessions.get_mut(&writer).and_then(|session| session.acks.take()) {
+            acks.send_modify(|ack| ack.refusal = Some(refusal));
+        }
+    }
+
     /// Ends every connection.
     pub fn refuse_all(&self, refusal: &Refusal) {
         self.connected()

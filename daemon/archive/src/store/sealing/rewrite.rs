@@ -27,6 +27,9 @@ const LINE_END_SLACK: usize = 64 << 10;
 /// The clock for text that had `clocks`. Times cannot be made more exact than they were.
 pub(super) fn sealed_clock(precision: Duration, clocks: &[Clock]) -> Clock {
     let precision = u32::try_from(precision.as_millis()).unwrap_or(u32::MAX);
+    if clocks.iter().all(|&clock| clock == Clock::rounding_to(precision)) {
+        return Clock::rounding_to(precision);
+    }
     let tick = (precision / TICKS_PER_PRECISION).clamp(1, LONGEST_TICK);
     let rounded_span = |clock: &Clock| match clock.tick % tick {
         0 => clock.span,

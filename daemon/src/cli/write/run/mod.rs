@@ -24,7 +24,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::destination::Destination;
+use super::destination::{Destination, Target};
 use crate::cli::output::{raw_stdin, warn};
 use crate::cli::places::{PROGRAM, Places};
 use signals::Signals;
@@ -58,7 +58,7 @@ pub struct Run {
 
 impl Run {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
-        let options = self.destination.options(places);
+        let options = self.destination.target.options(places);
         let signals = Signals::block()?;
         let (output, child) = match self.leftovers {
             true => (raw_stdin()?, None),
@@ -94,7 +94,8 @@ impl Run {
         let status = supervisor.wait_for_command()?;
         // Without a command, the relay reads on to the end of its input.
         let _kept_open = self.leftovers.then_some(notify_command_ended);
-        let is_complete = supervisor.wait_for_output(&stored, &sink, self.destination.timeout)?;
+        let is_complete =
+            supervisor.wait_for_output(&stored, &sink, self.destination.target.timeout)?;
         let unread = (!is_complete).then(|| "stopped by a signal; some output is lost".to_owned());
         warn_briefly([sink.losses(), unread, self.crash(status)].into_iter().flatten().collect());
         status.signal().into_iter().for_each(signals::die_of);
@@ -120,7 +121,7 @@ impl Run {
     /// The process that goes on logging once this one has ended. Its own process group keeps the
     /// terminal's signals from it.
     fn leftovers_command(&self, places: &Places) -> Command {
-        let Destination { stream, codec, timeout, .. } = &self.destination;
+        let Target { stream, codec, timeout } = &self.destination.target;
         let sockets = places.sockets().unwrap_or_default();
         let socket = sockets.iter().find(|path| path.exists()).or(sockets.first());
         let mut command = Command::new(PROGRAM);

@@ -48,7 +48,7 @@ impl Sink {
             is_diverted: false.into(),
             fallback: Fallback::new(destination.tee),
         });
-        let (stream, sender) = (destination.stream.clone(), Arc::clone(&shared));
+        let (stream, sender) = (destination.target.stream.clone(), Arc::clone(&shared));
         std::thread::spawn(move || {
             match options.and_then(|options| Ok(options.connect_or_keep_trying(&stream)?)) {
                 Ok(writer) => _ = sender.writer.set(writer),

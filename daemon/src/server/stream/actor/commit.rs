@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use bitwell_archive::format::Clock;
 use bitwell_archive::store::{COMMIT_SIZE, Piece, Policy, StoreError, StreamWriter, WriteCounts};
 use bitwell_archive::{Millis, RunEncoder};
+use bitwell_client::wire::Refusal;
 
 use super::Actor;
 use crate::server::scheduler::{COMMIT_BUFFERS, Work, piece_cost};
@@ -204,6 +205,8 @@ impl Actor {
         self.stream.transition(Transition::LeaseRequested);
         let mut lease = self.context.scheduler.lease(work, self.stream.id, memory).await;
         self.stream.transition(Transition::LeaseGranted);
+        let precision = self.rule().settings.time_precision;
+        self.store.iter_mut().for_each(|store| store.set_time_precision(precision));
         let (mut store, mut pending) = (self.store.take(), std::mem::take(&mut self.pending));
         let (stream, policy) = (Arc::clone(&self.stream), self.policy());
         let indexes_runs = self.rule().settings.index;
@@ -259,6 +262,10 @@ impl Actor {
 
     /// Acknowledges and frees what is no longer pending.
     pub(super) fn settle(&mut self) {
+        for writer in self.store.iter_mut().flat_map(StreamWriter::take_conflicts) {
+            self.sessions
+                .refuse(writer, Refusal::busy("a checkpoint has changed since it was read"));
+        }
         if !self.has_uncounted_drops {
             self.store.iter().for_each(|store| self.sessions.acknowledge(store));
         }

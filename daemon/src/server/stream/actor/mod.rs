@@ -189,6 +189,9 @@ impl Actor {
                 self.end_if_unused()
             }
             Message::Refused => {}
+            Message::Checkpoints(reply) => {
+                _ = self.store.as_ref().map(|store| reply.send(store.checkpoints()))
+            }
             Message::Admin(AdminCommand::Rotate, reply) => {
                 _ = reply.send(Box::pin(self.rotate_on_request()).await)
             }

@@ -124,6 +124,12 @@ impl Actor {
             self.pending.back().map_or(store.may_be_mid_line(), |it| !it.text.ends_with(b"\n"));
         let mut kept_len: usize = self.pending.iter().map(|piece| piece.text.len()).sum();
         for mut piece in fresh {
+            // Its client has the file, and can send it again when there is space.
+            if let Some(origin) = piece.origin.filter(|_| piece.is_batch()) {
+                self.store.iter_mut().for_each(|store| store.skip_batch(&piece));
+                self.sessions.refuse(origin.writer, self.failure_refusal());
+                continue;
+            }
             if let Some(store) =
                 self.store.as_mut().filter(|_| is_mid_line && kept_len < LONGEST_KEPT)
             {

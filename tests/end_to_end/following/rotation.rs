@@ -1,0 +1,192 @@
+//! Each way of rotating a file, under a follower that runs, is paused, or is down.
+
+use std::fs::File;
+use std::io::Write;
+
+use bitwell_tests::eventually;
+use rustix::process::Signal;
+
+use super::{Scene, signal};
+
+/// Longer than any check of a file's first bytes.
+fn banner() -> String {
+    "# a banner that every file has\n".repeat(200)
+}
+
+/// Starts with `app.log` holding `start`, runs `script` while the follower cannot look, and
+/// requires the text and the count of gaps. Then a restart must add nothing.
+#[track_caller]
+fn check(pattern: &str, start: &str, script: &str, added: &str, gaps: usize) {
+    for is_killed in [false, true] {
+        let (scene, arguments) = (Scene::new(), format!("app '{pattern}'"));
+        scene.append("banner", banner());
+        scene.append("app.log", start);
+        let mut follower = scene.follow(&arguments);
+        scene.holds(start);
+        signal(&follower, if is_killed { Signal::KILL } else { Signal::STOP });
+        eventually("it cannot look", || {
+            let stat = std::fs::read_to_string(format!("/proc/{}/stat", follower.0.id())).unwrap();
+            stat.contains(") T ") || stat.contains(") Z ")
+        });
+        std::thread::sleep(std::time::Duration::from_millis(20));
+        scene.sh(script);
+        match is_killed {
+            true => follower = scene.follow(&arguments),
+            false => signal(&follower, Signal::CONT),
+        }
+        let text = start.to_owned() + &added.replace("BANNER", &banner());
+        assert_eq!(scene.holds(&text), gaps, "killed: {is_killed}");
+        drop(follower);
+        scene.append("app.log", "last\n");
+        let _follower = scene.follow(&arguments);
+        assert_eq!(scene.holds(text + "last\n"), gaps, "killed: {is_killed}");
+    }
+}
+
+#[test]
+fn a_renamed_file_is_read_to_its_end_under_any_name() {
+    for (pattern, name) in [
+        ("app.log", "app.log.1"),
+        ("app.log", "elsewhere"),
+        ("app*.log", "app-old.log"),
+        ("app.log*", "app.log.1"),
+    ] {
+        check(
+            pattern,
+            "1\n",
+            &format!("echo 2 >> app.log; mv app.log {name}; echo 3 > app.log"),
+            "2\n3\n",
+            0,
+        );
+    }
+}
+
+#[test]
+fn several_missed_rotations_are_read_in_order_although_compressed() {
+    let script = "echo 2 >> app.log; mv app.log app.log.3; echo 3 > app.log.2; echo 4 > app.log.1
+        echo 5 > app.log; gzip app.log.[23]; echo ancient > app.log.4; touch -d 2020-01-01 app.log.4";
+    check("app.log", "1\n", script, "2\n3\n4\n5\n", 0);
+}
+
+#[test]
+fn after_copytruncate_the_rest_is_read_from_the_copy_even_if_the_file_has_regrown() {
+    let script = "echo 2 >> app.log; cp app.log app.log.1; echo 'longer than before' > app.log";
+    check("app.log", "1\n", script, "2\nlonger than before\n", 0);
+    check("app.log*", "1\n", &format!("{script}; gzip app.log.1"), "2\nlonger than before\n", 0);
+}
+
+#[test]
+fn a_copy_that_lacks_lines_already_stored_is_not_repeated_and_leaves_a_gap() {
+    let script = "cp banner app.log.1; echo new > app.log";
+    check("app.log*", &(banner() + "after the copy\n"), script, "new\n", 1);
+}
+
+#[test]
+fn a_truncation_without_a_copy_leaves_a_gap() {
+    check(
+        "app.log",
+        "1\n",
+        "echo lost >> app.log; echo 'same inode, more text' > app.log",
+        "same inode, more text\n",
+        1,
+    );
+}
+
+#[test]
+fn files_that_begin_alike_are_told_apart() {
+    let start = banner() + "1\n";
+    check(
+        "app.log",
+        &start,
+        "mv app.log app.log.1; (cat banner; echo 2) > app.log",
+        "BANNER2\n",
+        0,
+    );
+    check(
+        "app.log",
+        &start,
+        "cp app.log app.log.1; (cat banner; echo 2) > app.log",
+        "BANNER2\n",
+        0,
+    );
+    check("app.log", &banner(), "mv app.log app.log.1; cp banner app.log", "BANNER", 0);
+    check("app*.log", "same\n", "cp app.log app-twin.log", "same\n", 0);
+}
+
+#[test]
+fn a_file_that_is_replaced_by_a_longer_copy_goes_on() {
+    check("app.log", &banner(), "(cat app.log; echo more) > new; mv new app.log", "more\n", 0);
+}
+
+#[test]
+fn a_file_deleted_while_the_follower_is_down_leaves_a_gap_whatever_inode_the_next_gets() {
+    let scene = Scene::new();
+    scene.append("app.log", "same\n");
+    let follower = scene.follow("app app.log");
+    scene.holds("same\n");
+    drop(follower);
+    scene.sh("sleep 0.02; rm app.log; printf 'other\\nmore\\n' > app.log");
+    let _follower = scene.follow("app app.log");
+    assert_eq!(scene.holds("same\nother\nmore\n"), 1);
+}
+
+#[test]
+fn a_writer_may_go_on_in_a_renamed_or_deleted_file_which_is_closed_after_it() {
+    let scene = Scene::new();
+    let mut old = File::create(scene.sandbox.path("app.log")).unwrap();
+    let (follower, mut text) = (scene.follow("app app.log"), String::new());
+    for (script, line) in [
+        ("", "1\n"),
+        ("mv app.log app.log.1; touch app.log", "2\n"),
+        ("gzip app.log.1; sleep 2.5", "3\n"),
+    ] {
+        scene.sh(script);
+        old.write_all(line.as_bytes()).unwrap();
+        text += line;
+        scene.holds(&text);
+    }
+    drop(old);
+    eventually("the deleted file is closed", || {
+        let descriptors = std::fs::read_dir(format!("/proc/{}/fd", follower.0.id())).unwrap();
+        !descriptors
+            .flatten()
+            .filter_map(|it| it.path().read_link().ok())
+            .any(|it| it.to_string_lossy().contains("deleted"))
+    });
+    scene.append("app.log", "4\n");
+    scene.holds("1\n2\n3\n4\n");
+    drop(follower);
+    scene.append("app.log", "5\n");
+    let _follower = scene.follow("app app.log");
+    assert_eq!(scene.holds("1\n2\n3\n4\n5\n"), 0);
+}
+
+#[test]
+fn a_writer_without_append_mode_leaves_no_nuls_after_a_truncation() {
+    let scene = Scene::new();
+    let mut file = File::create(scene.sandbox.path("app.log")).unwrap();
+    file.write_all(banner().as_bytes()).unwrap();
+    let _follower = scene.follow("app app.log");
+    scene.holds(banner());
+    scene.sh("cp app.log app.log.1; truncate -s 0 app.log");
+    file.write_all(b"after the hole\n").unwrap();
+    scene.holds(banner() + "after the hole\n");
+}
+
+#[test]
+fn a_symlink_is_followed_as_it_moves_and_as_its_target_rotates() {
+    let scene = Scene::new();
+    scene.sh("mkdir real; echo 1 > real/a.log; ln -s real/a.log current");
+    let follower = scene.follow("app current");
+    scene.holds("1\n");
+    scene.sh("echo 2 >> real/a.log; echo 3 > real/b.log; ln -sfn real/b.log current");
+    scene.holds("1\n2\n3\n");
+    scene.sh("ln -sfn real/a.log current; echo 4 >> real/a.log");
+    scene.holds("1\n2\n3\n4\n");
+    drop(follower);
+    scene.sh(
+        "cd real; echo 5 >> a.log; mv a.log a.log.20240301-120000; gzip a.log.2*; echo 6 > a.log",
+    );
+    let _follower = scene.follow("app current");
+    assert_eq!(scene.holds("1\n2\n3\n4\n5\n6\n"), 0);
+}
