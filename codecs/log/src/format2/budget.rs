@@ -6,7 +6,8 @@ const LEAST_MEMORY: usize = 1 << 20;
 const YOUNG_BYTES: usize = 100 << 10;
 /// Enough for the parts that never grow, the model of binary input, and a section of UTF-16.
 const FIXED: usize = 112 << 10;
-/// After its first lines, a run gets its hashed tables in this many steps: one for each line or 8 KiB.
+/// After its first lines, a run gets its hashed tables in this many steps: one for each line or 8
+/// KiB.
 const RAMP: u64 = 16;
 const FIRST_LINES: u64 = 5;
 
@@ -47,13 +48,13 @@ impl Budget {
         Self {
             choice_rows: take(48 * scale),
             delta_rows: take(96 * scale),
-            id_rows: take(32 * scale),
+            id_rows: take(32 * wide_scale),
             spelling_rows: take(128 * wide_scale),
-            match_finder: take(32 * wide_scale),
+            match_finder: take(64 * wide_scale),
             copy_odds: take(8 * wide_scale),
             predictions: take(32 * wide_scale * scale.min(2)),
             recent: take(30 * wide_scale) / 3,
-            history: take(32 * wide_scale * scale),
+            history: take(32 * wide_scale * wide_scale),
             positions: take(16 * wide_scale),
             vocabulary: rest,
         }

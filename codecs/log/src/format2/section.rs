@@ -5,6 +5,9 @@ use crate::entropy::trailer::SECTION;
 
 /// A section is not plain text if more than one byte in this many is foreign to text.
 const FOREIGN_SHARE: usize = 16;
+/// So many bytes of every so many are sampled first.
+const SAMPLE: usize = 64;
+const SAMPLE_INTERVAL: usize = 1024;
 /// The least text at either end of binary input that is worth a section of its own.
 const LEAST_TEXT: usize = 64;
 /// A section that codes to more than this is noise, such as bare base64.
@@ -31,7 +34,7 @@ pub struct Section {
     pub is_odd: bool,
 }
 
-/// Judges each section by its bytes, and by what the model made of the last that it was given.
+/// Classifies each section by its bytes, and by what the model made of the last that it was given.
 #[derive(Default)]
 pub struct Detector {
     /// How many whole sections the model was last rested for, and how many of them are left.
@@ -49,8 +52,7 @@ impl Detector {
             self.left -= 1;
             return section(Kind::Binary, SECTION);
         }
-        let is_plain = count(bytes, is_foreign) * FOREIGN_SHARE <= bytes.len();
-        if is_plain {
+        if is_plain(bytes) {
             return section(Kind::Text, bytes.len());
         }
         let first = bytes.iter().position(|&byte| is_foreign(byte)).unwrap_or(0);
@@ -81,6 +83,15 @@ impl Detector {
 #[inline(always)]
 fn is_foreign(byte: u8) -> bool {
     matches!(byte, 0 | 2..=7 | 0x0E..=0x1A | 0xF5..)
+}
+
+/// Whether few bytes are foreign. A sample with none at all settles it for most text.
+#[inline(always)]
+fn is_plain(bytes: &[u8]) -> bool {
+    let (stretches, _) = bytes.as_chunks::<SAMPLE_INTERVAL>();
+    let is_clean = |stretch: &[u8; SAMPLE_INTERVAL]| count(&stretch[..SAMPLE], is_foreign) == 0;
+    stretches.len() > 1 && stretches.iter().all(is_clean)
+        || count(bytes, is_foreign) * FOREIGN_SHARE <= bytes.len()
 }
 
 /// Summing bytes a piece at a time is what the compiler makes vector code of.

@@ -1,7 +1,8 @@
 //! Turns UTF-16 into bytes that the model of text can read, and back.
 //!
 //! Each 16-bit unit becomes the one to three bytes that UTF-8 would give it, surrogates included
-//! (CESU-8), so any units come back exactly. An odd last byte counts as a unit whose other byte is 0.
+//! (CESU-8), so any units come back exactly. An odd last byte counts as a unit whose other byte is
+//! 0.
 
 use bitwell_codec_api::{Error, Result};
 

@@ -72,8 +72,8 @@ pub trait Kernel: Copy {
     /// Runs `work` in a function of its own, compiled for this kernel's instructions.
     fn run<R>(self, work: impl FnOnce() -> R) -> R;
 
-    /// Like [`Self::run`], for hot work. What it changes comes as arguments, which lets the compiler
-    /// keep their fields in registers; it cannot do that with what a closure captures.
+    /// Like [`Self::run`], for hot work. What it changes comes as arguments, which lets the
+    /// compiler keep their fields in registers; it cannot do that with what a closure captures.
     fn call<A, B, C, D, R>(
         self,
         arguments: (&mut A, &mut B, &mut C, &D),

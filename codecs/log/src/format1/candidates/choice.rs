@@ -1,5 +1,5 @@
-//! Decodes where a token's value is to be found, as one symbol: 0 to 7 for a place in the slot's cache,
-//! 8 to 11 for a prediction that is not in the cache, and 12 to 14 for an [`Escape`].
+//! Decodes where a token's value is to be found, as one symbol: 0 to 7 for a place in the slot's
+//! cache, 8 to 11 for a prediction that is not in the cache, and 12 to 14 for an [`Escape`].
 
 use std::hint::select_unpredictable as select;
 

@@ -1,4 +1,5 @@
-//! Decodes ids and distances: the bit length of one more than the count, then its bits from the top.
+//! Decodes ids and distances: the bit length of one more than the count, then its bits from the
+//! top.
 
 use bitwell_coding::range::RangeDecoder;
 
@@ -53,7 +54,8 @@ impl IdModel {
         self.code(kernel, coder, contexts, ID_NIBBLES)
     }
 
-    /// Decodes a count below `2^30`. Its length and its top `nibbles` are modelled under `contexts`.
+    /// Decodes a count below `2^30`. Its length and its top `nibbles` are modelled under
+    /// `contexts`.
     #[inline(always)]
     fn code<const N: usize>(
         &mut self,

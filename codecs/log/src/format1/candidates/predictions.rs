@@ -83,7 +83,8 @@ impl PredictionTable {
         self.set(context, self.get(context).then(value, context));
     }
 
-    /// The context of prediction `index` at a literal, or at a variable that may be a copy from `source`.
+    /// The context of prediction `index` at a literal, or at a variable that may be a copy from
+    /// `source`.
     #[inline(always)]
     fn context(&self, index: usize, slot: &Slot, source: Option<&Slot>, line: &LineContext) -> u64 {
         let keyed = Self::keyed(slot, line);

@@ -10,7 +10,7 @@ use crate::format1::slots::slot::Slot;
 const SHIFT: u32 = 8;
 
 /// How often steady slots change, out of 2^32: by role, by whether the slot ever has, by the line's
-/// change and by how long the value has lasted.
+/// changes and by how long the value has lasted.
 pub struct RepeatModel([[[[u32; 32]; Change::COUNT]; 2]; ROLES]);
 
 impl RepeatModel {

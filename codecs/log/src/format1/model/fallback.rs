@@ -1,8 +1,8 @@
 //! Decodes a token that may have been seen before.
 //!
-//! If the slot's selector picks a prediction, a flag says whether it is right. Otherwise a choice says
-//! where the token is to be found, and then comes what is needed to find it there: a distance, an
-//! id, a difference or its spelling.
+//! If the slot's selector picks a prediction, a flag says whether it is right. Otherwise a choice
+//! says where the token is to be found, and then comes what is needed to find it there: a distance,
+//! an id, a difference or its spelling.
 
 use bitwell_coding::range::RangeDecoder;
 

@@ -69,7 +69,7 @@ impl Model {
     }
 
     /// Grows the tables that are crowded. A full dictionary starts again, and with it the slots,
-    /// which hold its ids. Stale ids escape are only bad predictions.
+    /// which hold its ids. Stale ids elsewhere are only bad predictions.
     #[cold]
     pub fn make_room(&mut self, seen: usize) {
         let budget = Budget::new(self.most_memory, seen);

@@ -13,16 +13,19 @@ pub type SlotId = u32;
 /// `change_rate` follows about the last `2^6` tokens, and `recurrence` the last `2^5` changes.
 const CHANGE_SHIFT: u32 = 6;
 const RECURRENCE_SHIFT: u32 = 5;
-/// The rate of change above which a slot's value is a context, and above which it may be a line's key.
+/// The rate of change above which a slot's value is a context, and above which it may be a line's
+/// key.
 const VARIABLE_RATE: u16 = 200;
 const KEY_RATE: u16 = 2000;
-/// The `recurrence` above which numbers are looked for among the candidates, and from which they are a context.
+/// The `recurrence` above which numbers are looked for among the candidates, and from which they
+/// are a context.
 const RECURS: u16 = 17_000;
 const LABELS: u16 = 22_000;
 /// What `recurrence` starts at, for most slots and for those of clock times.
 const FIRST_RECURRENCE: u16 = 40_000;
 const FIRST_CLOCK_RECURRENCE: u16 = 19_000;
-/// A slot whose numbers do not recur keeps its candidates up for its first visits, then for a few of each cycle.
+/// A slot whose numbers do not recur keeps its candidates up for its first visits, then for a few
+/// of each cycle.
 const FIRST_PROBES: u16 = 64;
 const PROBES: u16 = 16;
 const PROBE_CYCLE: u16 = 128;

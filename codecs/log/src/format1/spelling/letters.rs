@@ -60,7 +60,8 @@ impl LetterModel {
         Self([VoteWeights { digit: 1500, group: 1500, place: 1500 }; Match::STATES])
     }
 
-    /// Decodes a byte or [`alphabet::RUN`]. If the match is long, the byte is not the `predicted` one.
+    /// Decodes a byte or [`alphabet::RUN`]. If the match is long, the byte is not the `predicted`
+    /// one.
     #[inline(always)]
     pub fn code(
         &mut self,

@@ -18,8 +18,6 @@ const ESCAPE: usize = CACHED + PREDICTORS;
 const FIRST_WEIGHTS: [i16; CONFIDENCES] = [0, 1000, 2000, 3000];
 /// A prediction is part of the joint context while its vote weighs more than this.
 const USEFUL_WEIGHT: i16 = 1200;
-/// The bits of the cache's order that are part of the joint context.
-const JOINT_ORDER: u64 = 15;
 /// How fast the weights of predictions learn, and that of the latest value.
 const VOTE_RATE: i16 = 600;
 const LATEST_RATE: i16 = 128;
@@ -120,13 +118,16 @@ impl ChoiceModel {
         let refused = refused.map_or(ESCAPE, |value| kernel.lane_of(tags, tag(value)).min(ESCAPE));
         let (mut symbols, mut joint) = (
             [0; PREDICTORS],
-            (self.cache.order() & JOINT_ORDER) << 8 | (refused as u64) << 4 | u64::from(self.kind),
+            (self.cache.latest() as u64) << 8 | (refused as u64) << 4 | u64::from(self.kind),
         );
         for index in 0..predictors(ROLE) {
             symbols[index] = kernel.lane_of(tags, predicted[index]);
             let is_useful = self.weights[index][level(index)] > USEFUL_WEIGHT;
             joint = joint << 5 | select(is_useful, 16 | symbols[index] as u64, 0);
         }
+        // Where no prediction is of use, the value before the latest may still be.
+        let is_unpredicted = joint << (64 - 5 * predictors(ROLE)) == 0;
+        joint |= select(is_unpredicted, self.cache.order() & 0xF0, 0) << 40;
         let mut wanted = Choice::NEW;
         if C::ENCODES
             && let Some(value) = value
@@ -157,7 +158,11 @@ impl ChoiceModel {
                 let outcome = mixer.code(
                     kernel,
                     coder,
-                    [mix(name, past), name],
+                    [
+                        mix(name, past),
+                        name,
+                        mix(!(ROLE as u64) << 32, u64::from(offered) << 8 | u64::from(self.kind)),
+                    ],
                     bias.without(!offered),
                     wanted.0,
                 );

@@ -6,7 +6,7 @@ use super::predictions::{PREDICTORS, Prediction};
 use crate::entropy::coder::SymbolCoder;
 
 /// A predictor is picked while it misses less often than this. A new one starts a little above.
-const PICKED_BELOW: u16 = 6000;
+const PICKED_BELOW: u16 = 7000;
 const FIRST_MISS_RATE: u16 = 8000;
 /// A rate follows about the last `2^5` flags, or the last `2^4` tokens that had none.
 const FLAG_SHIFT: u32 = 5;

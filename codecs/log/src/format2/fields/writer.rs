@@ -136,14 +136,17 @@ impl Rendering {
         let Some(room) = block[at..].first_chunk_mut::<RENDERING_ROOM>() else {
             return append_number(block, at, form, value);
         };
-        if self.value == value && self.form == form {
+        let is_repeat = self.value == value && self.form == form;
+        if is_repeat && self.len > 0 {
             room[..KEPT].copy_from_slice(&self.text);
             return Ok(at + usize::from(self.len));
         }
         let len = form.render(value, room);
-        if len <= KEPT {
+        (self.value, self.form, self.len) = (value, form, 0);
+        // Reading bytes that were just written is slow, so it waits until the number has repeated.
+        if is_repeat && len <= KEPT {
             self.text.copy_from_slice(&room[..KEPT]);
-            (self.value, self.form, self.len) = (value, form, len as u8);
+            self.len = len as u8;
         }
         Ok(at + len)
     }

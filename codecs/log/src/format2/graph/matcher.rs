@@ -5,7 +5,8 @@ use crate::entropy::table::Table;
 use crate::format2::budget::Budget;
 use crate::format2::candidates::predictions::Prediction;
 
-/// A record of the history has the low bits of a variable's value, over this many of a literal's id.
+/// A record of the history has the low bits of a variable's value, over this many of a literal's
+/// id.
 const ID_BITS: u32 = 20;
 /// The confidence in a literal rises with the first, the fourth and the thirteenth hit running.
 const CONFIDENCE_STEPS: u16 = 1 | 1 << 3 | 1 << 12;
@@ -82,8 +83,9 @@ impl MatchModel {
         std::mem::replace(self.positions.entry_mut(context), self.now)
     }
 
-    /// Looks for another match after the unexpected `literal`: where it last came in this `context`,
-    /// or else the `position` where its node last was. With neither, the old match may yet resume.
+    /// Looks for another match after the unexpected `literal`: where it last came in this
+    /// `context`, or else the `position` where its node last was. With neither, the old match may
+    /// yet resume.
     #[inline(always)]
     pub fn recover(&mut self, literal: u64, context: u64, position: u32) {
         let longer = self.note(context);

@@ -149,5 +149,5 @@ fn name(from: u64, literal: Entry) -> u64 {
     let form = literal.form;
     let kind =
         u64::from(form >= Form::WORD) + u64::from(form.is_numeric()) + u64::from(form.is_clock());
-    Trail(from >> 2).then(literal.outline).0 << 2 | kind
+    Trail(from >> 2 << 1).then(literal.outline).0 << 2 | kind
 }

@@ -23,7 +23,7 @@ const FIRST_CLOCK_RECURRENCE: u16 = 19000;
 /// The recurrence above which numbers are looked for among the candidates, and from which they
 /// are a context.
 const RECURS: u16 = 12000;
-const LABELS: u16 = 22000;
+const LABELS: u16 = 15_000;
 /// Candidates and predictors are tried at the first visits, and then at a few of each cycle.
 const FIRST_PROBES: u16 = 64;
 const PROBES: u16 = 16;

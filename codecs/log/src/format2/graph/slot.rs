@@ -64,7 +64,7 @@ pub struct Slot {
     pub profile_uses: u8,
     /// Whether the values recur like names do, and so are worth having as a context.
     pub has_labels: bool,
-    /// In a slot of measurements, the last difference if it was small.
+    /// In a slot of measurements, the low byte of the last difference.
     pub stride: i8,
 }
 

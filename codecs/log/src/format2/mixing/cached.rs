@@ -14,7 +14,7 @@ use crate::simd::{Kernel, LABEL_LANE, Row};
 const WARM: u16 = 16;
 /// A row loses one in this many of its count to each other context that wants its place.
 const AGEING: u16 = 8;
-const FIRST_RATE: i32 = 1000;
+const FIRST_RATE: i32 = 2000;
 const LAST_RATE: i32 = 120;
 const RATE_HALF_LIFE: i32 = 32;
 

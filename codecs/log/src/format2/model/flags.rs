@@ -1,7 +1,7 @@
 //! The probability that a slot's first prediction is right.
 //!
-//! It is learnt for every token that is not in a constant slot, but a flag is coded only where it is
-//! high. Elsewhere one symbol among all candidates is both smaller and quicker.
+//! It is learnt for every token that is not in a constant slot, but a flag is coded only where it
+//! is high. Elsewhere one symbol among all candidates is both smaller and quicker.
 
 use std::array::from_fn;
 

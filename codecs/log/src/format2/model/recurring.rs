@@ -23,8 +23,8 @@ use crate::simd::Kernel;
 type Source = (u64, u64);
 
 impl Tables {
-    /// The prediction of predictor `index`, and its context if it has one. The slot's last value for
-    /// the line's key is `keyed`.
+    /// The prediction of predictor `index`, and its context if it has one. The slot's last value
+    /// for the line's key is `keyed`.
     #[inline(always)]
     fn predict(
         &self,

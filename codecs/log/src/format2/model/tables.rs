@@ -34,8 +34,8 @@ pub struct Request<'a> {
 }
 
 /// The learning rates of choices, of differences and of ids: first, last, and half-life.
-const CHOICE_RATES: LearningRates = LearningRates::falling(3400, 400, 8);
-const DELTA_RATES: LearningRates = LearningRates::falling(2800, 100, 24);
+const CHOICE_RATES: LearningRates = LearningRates::falling(2400, 260, 8);
+const DELTA_RATES: LearningRates = LearningRates::falling(2100, 100, 24);
 const ID_RATES: LearningRates = LearningRates::falling(3000, 300, 6);
 const FIRST_BUCKETS: usize = 32;
 const FIRST_SIGHTINGS: usize = 32;

@@ -1,8 +1,8 @@
 //! Codes one token in its slot. It takes the first of these ways that applies:
 //!
 //! 1. In a constant slot, a flag says that the last value repeats, and nothing is learnt.
-//! 2. If the slot's first prediction is seldom wrong, a flag says that it is right. That is the last
-//!    value or the match model's; in a slot of measurements, the last value moved by its stride.
+//! 2. If the slot's first prediction is seldom wrong, a flag says that it is right. That is the
+//!    last value or the match model's; in a slot of measurements, the last value plus its stride.
 //! 3. A number that is unlikely to have been seen before is coded as a difference.
 //! 4. Anything else is looked for among the slot's candidates.
 
@@ -42,8 +42,8 @@ impl TokenModel {
         }
     }
 
-    /// Codes a token, and leaves it as the slot's last value. Returns whether it was the repeat of a
-    /// constant. An encoder says whether it `is` the value that a flag asks about.
+    /// Codes a token, and leaves it as the slot's last value. Returns whether it was the repeat of
+    /// a constant. An encoder says whether it `is` the value that a flag asks about.
     #[inline(always)]
     pub fn code<const ROLE: Role, C: SymbolCoder>(
         &mut self,

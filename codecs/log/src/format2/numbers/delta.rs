@@ -23,9 +23,9 @@ const REBASE: usize = 15;
 const MODELLED_NIBBLES: usize = 3;
 const CONTEXTS: usize = 3;
 /// A nibble that has not been paying is still modelled once in this many numbers.
-const TRIAL_INTERVAL: u8 = 16;
-/// The sixteenths of a bit that modelling a nibble must save to be worth its time.
-const LEAST_GAIN: i32 = 1;
+const TRIAL_INTERVAL: u8 = 8;
+/// Modelling a nibble is given this many sixteenths of a bit, for it costs while it learns.
+const ALLOWANCE: i32 = 1;
 
 /// What surrounds a number.
 pub struct NumberContext<'a> {
@@ -71,7 +71,15 @@ impl DeltaModel {
                 contexts[1].wrapping_add(contexts[2]),
                 class,
                 #[inline(always)]
-                |mixer, coder| mixer.code(kernel, coder, contexts, bias, class),
+                |mixer, coder| {
+                    // What all slots have in common helps one that is new.
+                    let [own, recent, history] = contexts;
+                    let shared = mix(
+                        u64::MAX,
+                        u64::from(context.form.is_clock()) << 16 | (self.base as u64) << 8,
+                    );
+                    mixer.code(kernel, coder, [own, recent, history, shared], bias, class)
+                },
             )
             .0;
         if class == REBASE {
@@ -140,7 +148,7 @@ impl DeltaModel {
                 |mixer, coder| mixer.code(kernel, coder, [context], bias, nibble),
             );
             known = known << width | nibble as u64 & ((1 << width) - 1);
-            let saved = log2_sixteenths(share << width) - log2_sixteenths(TOTAL) - LEAST_GAIN;
+            let saved = log2_sixteenths(share << width) - log2_sixteenths(TOTAL) + ALLOWANCE;
             *gain += (saved * 2 - i32::from(*gain >> 6)) as i16;
         }
         let body = coder.low_bits(known, left, body);

@@ -16,16 +16,16 @@ const AVERAGE_SHIFT: u32 = 6;
 /// The cost of a size class that has not been seen lately.
 const NEW_CLASS: u32 = 80;
 /// In 16ths, how much a class's estimate must be raised to come near its real cost.
-const CLASS_WEIGHT: u32 = 22;
+const CLASS_WEIGHT: u32 = 28;
 /// What each base must save beyond the others. The last value and zero suit modelled nibbles best.
 const HANDICAPS: [u32; Base::ALL.len()] = [0, 0, KEYED_HANDICAP, 0, MATCHED_HANDICAP];
 const KEYED_HANDICAP: u32 = 100;
-const MATCHED_HANDICAP: u32 = 200;
+const MATCHED_HANDICAP: u32 = 300;
 /// What another base must save to be worth a change.
 const LEAST_SAVING: u32 = 200;
 /// A slot that has had this many trials, and whose base is the best, is tried only now and then.
 const SETTLED_TRIALS: u8 = 32;
-const REST: u8 = 23;
+const REST: u8 = 47;
 /// The same rest for a slot whose base is not the best, but not worth changing either.
 const SHORT_REST: u8 = 3;
 

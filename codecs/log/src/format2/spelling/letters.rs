@@ -13,7 +13,8 @@ use crate::text::byte_kinds::KINDS;
 const VOTE_RATE: i16 = 256;
 const EACH_BYTE: u64 = u64::MAX / 255;
 
-/// The letters since the last byte of another kind, up to eight and in one case; or else five bytes.
+/// The letters since the last byte of another kind, up to eight and in one case; or else five
+/// bytes.
 #[inline(always)]
 fn word(history: u64) -> u64 {
     let others = !history & (EACH_BYTE * 0x40);
@@ -68,6 +69,7 @@ impl LetterModel {
             join(mode + 3, history & 0xFFFF),
             join(mode + 4, word(history)),
             join(slot ^ mode, shape(history)),
+            join(mode + 1, 0),
         ];
         let (wanted, hinted) = (alphabet.symbols(letter), alphabet.symbols(predicted.into()));
         let weights = &mut self.0[followed.state()];
@@ -106,7 +108,7 @@ impl LetterModel {
         if group != OTHER {
             return alphabet.letter(group, second.symbol);
         }
-        let narrowed = within([join(1, 0), contexts[0], contexts[1]], second.symbol as u64);
+        let narrowed = within([contexts[0], contexts[1], contexts[4]], second.symbol as u64);
         let low =
             mixer.code(kernel, coder, narrowed, Bias::none(kernel), usize::from(letter) % SYMBOLS);
         (second.symbol << 4 | low.symbol) as u16

@@ -20,7 +20,7 @@ const BUCKETS: usize = 8192;
 /// A byte that the vocabulary does not have, for the match to predict.
 const NO_PREDICTION: u8 = 0xFF;
 
-/// The rows. The first run that needs them trains them, which takes about a millisecond.
+/// The rows. The first run that needs them trains them, which takes about two milliseconds.
 pub static PRIOR: LazyLock<Vec<Bucket>> = LazyLock::new(|| {
     #[cfg(target_arch = "x86_64")]
     if let Some(kernel) = crate::simd::Avx2::detect() {

@@ -20,7 +20,7 @@ use crate::text::form::{Form, KINDS};
 use crate::text::radix::radix;
 use crate::text::store::{MAX_TEXT, Store, TERMINATOR};
 
-const RATES: LearningRates = LearningRates::falling(3600, 300, 4);
+const RATES: LearningRates = LearningRates::falling(2800, 220, 4);
 const FIRST_BUCKETS: usize = 256;
 
 /// The model of spelling, which all slots share.
@@ -41,7 +41,8 @@ impl Speller {
         }
     }
 
-    /// Codes `text` onto the end of `store`. It came in `slot`, and may resemble the text at `like`.
+    /// Codes `text` onto the end of `store`. It came in `slot`, and may resemble the text at
+    /// `like`.
     #[inline(always)]
     pub fn spell<K: Kernel, C: SymbolCoder>(
         &mut self,

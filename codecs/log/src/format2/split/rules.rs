@@ -106,10 +106,11 @@ impl<K: Kernel> View<'_, K> {
         }
     }
 
-    /// The value in `key="value"` or `"key":"value"`, if it has no digits or is base64.
+    /// The value in `key="value"`, `"key":"value"` or `key "value"`, if it has no digits or is
+    /// base64.
     #[inline(always)]
     fn quoted(&self, quote: usize) -> Option<Variable> {
-        if !matches!(self.byte_before(quote), b'=' | b':') {
+        if !matches!(self.byte_before(quote), b'=' | b':' | b' ') {
             return None;
         }
         let mut end = self.run_end(&BASE64, quote + 1);
