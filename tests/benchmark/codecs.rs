@@ -98,12 +98,26 @@ fn loaded_specs() -> Result<Vec<String>> {
 
 /// Measures the specs and the chosen peers, and puts the best ratio first.
 fn measure(bench: &Bench, specs: &[String], inputs: &[Input]) -> Result<Vec<Score>> {
+    let codecs = specs.iter().map(|spec| Compressor::codec(spec));
+    measure_all(bench, codecs.chain(chosen_peers(bench)), inputs)
+}
+
+/// The peers that are installed, and that `--peers` does not leave out.
+pub fn chosen_peers(bench: &Bench) -> impl Iterator<Item = Compressor> {
     let chosen = &bench.flags.peers;
     let peers = PEERS.into_iter().filter(|peer| {
         peer.is_installed()
             && (chosen.is_empty() || chosen.iter().any(|choice| peer.is_called(choice)))
     });
-    let all = specs.iter().map(|spec| Compressor::codec(spec)).chain(peers.map(Compressor::Peer));
+    peers.map(Compressor::Peer)
+}
+
+/// Measures `all` the compressors, and puts the best ratio first.
+pub fn measure_all(
+    bench: &Bench,
+    all: impl Iterator<Item = Compressor>,
+    inputs: &[Input],
+) -> Result<Vec<Score>> {
     let (slow, quick): (Vec<_>, Vec<_>) = all.partition(Compressor::is_slow);
     let mut scores: Vec<_> =
         quick.into_iter().map(|compressor| Score { compressor, trips: Vec::new() }).collect();
@@ -139,7 +153,7 @@ fn side_by_side(slow: Vec<Compressor>, inputs: &[Input], jobs: u8) -> Result<Vec
     Ok(slow.into_iter().zip(trips).map(|(compressor, trips)| Score { compressor, trips }).collect())
 }
 
-fn totals(scores: &[Score], report: &mut Report) {
+pub fn totals(scores: &[Score], report: &mut Report) {
     report.table(["codec", "ratio", "encode", "decode", "memory to encode", "to decode"]);
     for score in scores {
         let figures = [

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -65,17 +65,26 @@ impl Peer {
 
 #[derive(Clone)]
 pub enum Compressor {
-    Codec { spec: String, flush_lines: Option<usize> },
+    Codec {
+        spec: String,
+        flush_lines: Option<usize>,
+        /// Another build of `bitwell` to run in place of this one.
+        baseline: Option<PathBuf>,
+    },
     Peer(Peer),
 }
 
 impl Compressor {
+    /// The name of a codec of another build.
+    pub const BASELINE: &str = "baseline";
+
     pub fn codec(spec: &str) -> Self {
-        Self::Codec { spec: spec.to_owned(), flush_lines: None }
+        Self::Codec { spec: spec.to_owned(), flush_lines: None, baseline: None }
     }
 
     pub fn name(&self) -> &str {
         match self {
+            Self::Codec { baseline: Some(_), .. } => Self::BASELINE,
             Self::Codec { spec, .. } => spec,
             Self::Peer(peer) => peer.name,
         }
@@ -114,10 +123,20 @@ impl Compressor {
         trip().with_context(|| format!("{} on {}", self.name(), input.name))
     }
 
+    fn bitwell(&self, sandbox: &Sandbox, arguments: &[&str]) -> Command {
+        let Self::Codec { baseline: Some(program), .. } = self else {
+            return sandbox.command(arguments);
+        };
+        let mut command = sandbox.command_for(program);
+        command.args(arguments);
+        command
+    }
+
     fn encoder(&self, sandbox: &Sandbox, input: &Input, archive: &Path) -> Result<Command> {
         let command = match self {
-            Self::Codec { spec, flush_lines } => {
-                let mut command = sandbox.command(&["compress", "-cq", "-T1", "--codec", spec]);
+            Self::Codec { spec, flush_lines, .. } => {
+                let mut command =
+                    self.bitwell(sandbox, &["compress", "-cq", "-T1", "--codec", spec]);
                 command.args(flush_lines.map(|lines| format!("--flush-lines={lines}")));
                 command
             }
@@ -137,7 +156,7 @@ impl Compressor {
         output: &Path,
     ) -> Result<Command> {
         let command = match self {
-            Self::Codec { .. } => sandbox.command(&["decompress", "-cq", "-T1"]),
+            Self::Codec { .. } => self.bitwell(sandbox, &["decompress", "-cq", "-T1"]),
             Self::Peer(peer) if peer.program() == "zpaq" => {
                 return Ok(archiver(
                     peer.decode,

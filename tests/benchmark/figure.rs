@@ -40,6 +40,10 @@ impl Figure {
         Self { value: bytes as f64 / f64::from(1 << 20), unit: Unit::Rounded(" MiB") }
     }
 
+    pub fn small_memory(bytes: u64) -> Self {
+        Self { value: bytes as f64 / 1024.0, unit: Unit::Rounded(" KiB") }
+    }
+
     pub fn speed(bytes: u64, time: Duration) -> Self {
         Self { value: bytes as f64 / 1e6 / time.as_secs_f64(), unit: Unit::Rounded(" MB/s") }
     }

@@ -27,7 +27,8 @@ pub const SECTION: Section = Section {
 fn flushed(bench: &Bench, report: &mut Report) -> Result<()> {
     let logs = &bench.corpus.logs;
     for (count, when, least) in [(1, "at every line", 1.7), (10, "every 10 lines", 3.0)] {
-        let codec = Compressor::Codec { spec: "log".into(), flush_lines: Some(count) };
+        let codec =
+            Compressor::Codec { spec: "log".into(), flush_lines: Some(count), baseline: None };
         let score = Score::measure(codec, logs, 1)?;
         let ratios = logs.iter().map(|log| flushed_zstd_ratio(&fs::read(&log.path)?, count));
         let peer = Figure::mean_ratio(ratios.collect::<Result<Vec<_>>>()?.into_iter());

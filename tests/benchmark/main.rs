@@ -11,6 +11,7 @@ mod flush;
 mod gauges;
 mod index;
 mod load;
+mod log_format;
 mod moving_in;
 mod needles;
 mod plot;
@@ -34,8 +35,9 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 9] = [
+const SECTIONS: [Section; 10] = [
     codecs::SECTION,
+    log_format::SECTION,
     flush::SECTION,
     index::SECTION,
     tail::SECTION,
@@ -63,6 +65,9 @@ struct Flags {
     /// Only these peers, such as lz4,zstd-9,xz, or none
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = compressor::parse_peer)]
     peers: Vec<String>,
+    /// An earlier release's `bitwell`, whose `log` the section `log` measures beside this one's
+    #[arg(long, value_name = "PROGRAM", value_parser = |path: &str| std::fs::canonicalize(path))]
+    baseline: Option<PathBuf>,
     /// Draw ratio against speed on the logs, as an SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
