@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 
 use bitwell::archive::format::{Ending, MAGIC, Scanner};
-use bitwell::archive::{Event, Packing, Reading, Sourced, pack};
+use bitwell::archive::{Event, FileItem, PackOptions, ReadOptions, pack};
 use bitwell::plugin::Registry;
 use bitwell_testkit::inputs;
 use bitwell_tests::Sandbox;
@@ -13,10 +13,10 @@ use bitwell_tests::Sandbox;
 /// Three runs of small blocks.
 fn sample(registry: &Registry) -> (Vec<u8>, Vec<u8>) {
     let (text, mut archive) = (inputs::log(1, 2500), Vec::new());
-    let packing = Packing {
+    let packing = PackOptions {
         run_size: 1024,
         flush_lines: NonZeroUsize::new(2),
-        ..Packing::new(registry.spec("huffman").unwrap())
+        ..PackOptions::new(registry.spec("huffman").unwrap())
     };
     pack(&text[..], &mut archive, &packing).unwrap();
     (text, archive)
@@ -25,8 +25,8 @@ fn sample(registry: &Registry) -> (Vec<u8>, Vec<u8>) {
 /// Reads an archive, in which all text must be right. Returns how much there was, and the faults.
 fn read(archive: &[u8], ending: Ending, text: &[u8], registry: &Registry) -> (usize, Vec<String>) {
     let (mut len, mut faults) = (0, Vec::new());
-    let items = Sourced::all_of(Scanner::new(archive, Path::new("sample"), ending));
-    let Ok(()) = Reading::new(registry).items(items, |event| {
+    let items = FileItem::all_of(Scanner::new(archive, Path::new("sample"), ending));
+    let Ok(()) = ReadOptions::new(registry).items(items, |event| {
         match event {
             Event::Text(part) => {
                 assert!(text[part.offset as usize..].starts_with(&part.bytes));
@@ -112,7 +112,7 @@ fn a_missing_segment_is_reported() {
 fn an_archive_inside_an_archive_is_never_taken_for_its_host() {
     let registry = Registry::linked();
     let (inner, mut outer) = ([inputs::noise(1, 20_000), sample(&registry).1].concat(), Vec::new());
-    pack(&inner[..], &mut outer, &Packing::new(registry.spec("lzss").unwrap())).unwrap();
+    pack(&inner[..], &mut outer, &PackOptions::new(registry.spec("lzss").unwrap())).unwrap();
     assert_eq!(read(&outer, Ending::Sealed, &inner, &registry), (inner.len(), Vec::new()));
     outer[100] ^= 1;
     assert_eq!(read(&outer, Ending::Sealed, &inner, &registry).0, 0);

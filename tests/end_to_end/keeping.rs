@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use bitwell::plugin::Registry;
 use bitwell_archive::format::Clock;
 use bitwell_archive::store::{Access, Folder, Piece, Policy, Sealing, Sequence, StreamWriter};
-use bitwell_archive::{Event, Millis, Packing, Reading, Selection, pack};
+use bitwell_archive::{Event, Millis, PackOptions, ReadOptions, Selection, pack};
 use bitwell_testkit::inputs;
 use bitwell_tests::{Sandbox, eventually};
 
@@ -86,7 +86,7 @@ fn a_stream_flushed_at_every_line_is_sealed_to_within_a_tenth_of_compress() {
         store.append(&mut pieces, &mut model, &policy, arrival(number)).unwrap();
     }
     store.rotate(&policy, arrival(lines.len())).unwrap();
-    let reading = Reading::new(&registry);
+    let reading = ReadOptions::new(&registry);
     let sealing = Sealing {
         reading: reading.clone(),
         spec: None,
@@ -101,7 +101,7 @@ fn a_stream_flushed_at_every_line_is_sealed_to_within_a_tenth_of_compress() {
     };
     let outcome = sealing.seal(&folder, Sequence(1)).unwrap();
     let mut compressed = Vec::new();
-    pack(&text[..], &mut compressed, &Packing::new(spec)).unwrap();
+    pack(&text[..], &mut compressed, &PackOptions::new(spec)).unwrap();
     assert!(
         outcome.len_after as usize * 10 <= compressed.len() * 11,
         "{outcome:?} against {}",

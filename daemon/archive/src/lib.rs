@@ -42,7 +42,6 @@ mod fault;
 pub mod format;
 pub mod index;
 mod parallel;
-pub mod parity;
 mod read;
 pub mod store;
 mod time;
@@ -58,6 +57,7 @@ pub use read::{
 };
 #[doc(hidden)]
 pub use read::{FolderFollower, Place};
+pub use store::parity;
 pub use time::Millis;
 #[doc(hidden)]
 pub use {FileItem as Sourced, PackOptions as Packing, ReadOptions as Reading};

@@ -14,7 +14,7 @@ use bitwell_archive::format::{Clock, WriterId};
 use bitwell_archive::store::{
     Access, FileKind, Folder, Origin, Piece, Policy, Sealing, StreamWriter,
 };
-use bitwell_archive::{Event, Millis, Reading, Selection};
+use bitwell_archive::{Event, Millis, ReadOptions, Selection};
 use disk::{Mishap, SimulatedDisk, Unsynced};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);
@@ -95,7 +95,7 @@ impl Machine {
 
     fn seal(&self) -> Option<()> {
         let sealing = Sealing {
-            reading: Reading::new(&REGISTRY),
+            reading: ReadOptions::new(&REGISTRY),
             spec: REGISTRY.spec("huffman").ok(),
             run_size: 1 << 20,
             parity: 0,
@@ -119,11 +119,12 @@ impl Machine {
     /// order, as far as they were acknowledged.
     fn check(&self, story: &str) {
         let mut text = Vec::new();
-        let Ok(()) = Reading::new(&REGISTRY).items(self.folder.items(&Selection::ALL), |event| {
-            let Event::Text(part) = event else { panic!("{story}: {event:?}") };
-            text.extend_from_slice(&part.bytes);
-            Ok::<_, Infallible>(())
-        });
+        let Ok(()) =
+            ReadOptions::new(&REGISTRY).items(self.folder.items(&Selection::ALL), |event| {
+                let Event::Text(part) = event else { panic!("{story}: {event:?}") };
+                text.extend_from_slice(&part.bytes);
+                Ok::<_, Infallible>(())
+            });
         let mut counts = [0; 2];
         for found in text.chunks(LINE_LEN) {
             let writer = usize::from(found[0] - b'0');

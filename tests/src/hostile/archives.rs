@@ -6,7 +6,9 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use bitwell::archive::format::{Ending, MAGIC, Scanner};
-use bitwell::archive::{Event, Millis, Packing, Reading, Selection, Sourced, pack, parity};
+use bitwell::archive::{
+    Event, FileItem, Millis, PackOptions, ReadOptions, Selection, pack, parity,
+};
 use bitwell_testkit::inputs;
 
 use super::REGISTRY;
@@ -21,9 +23,10 @@ pub fn container(data: &[u8]) {
         for (ending, selection) in
             [(Ending::Sealed, Selection::ALL), (Ending::Live, recent.clone())]
         {
-            let reading = Reading { selection, memory_limit: 40 << 20, ..Reading::new(&REGISTRY) };
+            let reading =
+                ReadOptions { selection, memory_limit: 40 << 20, ..ReadOptions::new(&REGISTRY) };
             let (items, mut len) =
-                (Sourced::all_of(Scanner::new(archive, Path::new("fuzz"), ending)), 0);
+                (FileItem::all_of(Scanner::new(archive, Path::new("fuzz"), ending)), 0);
             let _ = reading.items(items, |event| {
                 match event {
                     Event::Text(text) => len += text.bytes.len(),
@@ -65,7 +68,7 @@ fn with_checksums(data: &[u8]) -> Vec<u8> {
 
 static PROTECTED: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let (mut file, mut bytes) = (tempfile::tempfile().unwrap(), Vec::new());
-    pack(&inputs::noise(1, 20_000)[..], &file, &Packing::new(REGISTRY.spec("lzss").unwrap()))
+    pack(&inputs::noise(1, 20_000)[..], &file, &PackOptions::new(REGISTRY.spec("lzss").unwrap()))
         .unwrap();
     parity::protect(&file, 300).unwrap();
     file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();

@@ -6,10 +6,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::follow::Follower;
-use super::last::{Amount, Start};
+use super::last::Start;
 use super::reader::Reader;
 use super::scan::{Filter, SourceScan, Step};
 use super::source::{Entry, FolderId, Listed, LocalStorage, Position, Source, Storage, StoredFile};
+use super::suffix::Amount;
 use super::summary::Summary;
 use crate::store::{DiskFile, FileKind, Folder, Sequence};
 use crate::{Event, FileItem, Millis, ReadOptions, Selection};

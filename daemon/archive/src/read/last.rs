@@ -6,19 +6,11 @@ use std::io;
 use super::decoding::{Codecs, Decoding};
 use super::scan::{Filter, Output, SegmentScan, SourceScan, StreamScan};
 use super::source::{Listed, Listing, Opened, Position, RunExtent, Source, Stream};
-use crate::{Cause, Event, Fault, Loss, Text};
+use super::suffix::{Amount, Suffix};
+use crate::{Cause, Event, Fault, Loss};
 
 /// The most text that is kept from the search. If more is wanted, it is decoded a second time.
 const MAX_KEPT: usize = 64 << 20;
-
-/// A length of text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Amount {
-    /// So many lines. An unfinished last line counts as one.
-    Lines(u64),
-    /// So many bytes.
-    Bytes(u64),
-}
 
 /// Where a [`Follower`](crate::Follower) begins.
 #[derive(Clone, Debug)]
@@ -31,145 +23,6 @@ pub enum Start {
     At(Position),
 }
 
-impl Amount {
-    fn number(self) -> u64 {
-        let (Self::Lines(number) | Self::Bytes(number)) = self;
-        number
-    }
-
-    fn with_number(self, number: u64) -> Self {
-        if let Self::Lines(_) = self { Self::Lines(number) } else { Self::Bytes(number) }
-    }
-
-    /// How many newlines, or bytes, `text` has.
-    fn count_in(self, text: &[u8]) -> u64 {
-        match self {
-            Self::Lines(_) => memchr::memchr_iter(b'\n', text).count() as u64,
-            Self::Bytes(_) => text.len() as u64,
-        }
-    }
-
-    /// Takes as much of itself as it can off the start of `text`, and shrinks by that.
-    pub(crate) fn strip(&mut self, text: &mut Text) {
-        if self.number() == 0 {
-            return;
-        }
-        let count = self.count_in(&text.bytes);
-        let len = match *self {
-            _ if count < self.number() => None,
-            Self::Bytes(len) => Some(len as usize),
-            Self::Lines(lines) => {
-                memchr::memchr_iter(b'\n', &text.bytes).nth(lines as usize - 1).map(|at| at + 1)
-            }
-        };
-        text.split_to(len.unwrap_or(text.bytes.len()));
-        *self = self.with_number(self.number().saturating_sub(count));
-    }
-}
-
-/// The end of some text: at least `wanted`, and a newline before it, if there is that much.
-pub(crate) struct Suffix {
-    wanted: Amount,
-    budget: usize,
-    /// Each with its count of newlines or bytes. They are all dropped if they outgrow the budget.
-    events: VecDeque<(Event, u64)>,
-    size: usize,
-    is_over_budget: bool,
-    /// The counts of the events that are kept, and of all.
-    kept: u64,
-    total: u64,
-    ends_line: Option<bool>,
-    /// The offset at which the text ends, unless a fault follows it.
-    end: Option<u64>,
-}
-
-impl Suffix {
-    pub fn of(events: impl Iterator<Item = Event>, wanted: Amount, budget: usize) -> Self {
-        let mut suffix = Self {
-            wanted,
-            budget,
-            events: VecDeque::new(),
-            size: 0,
-            is_over_budget: false,
-            kept: 0,
-            total: 0,
-            ends_line: None,
-            end: None,
-        };
-        events.for_each(|event| suffix.push(event));
-        suffix
-    }
-
-    fn push(&mut self, event: Event) {
-        let mut count = 0;
-        match &event {
-            Event::Text(text) => {
-                count = self.wanted.count_in(&text.bytes);
-                (self.ends_line, self.end) = (Some(text.bytes.ends_with(b"\n")), Some(text.end()));
-            }
-            Event::Fault(_) => self.end = None,
-            Event::Gap(..) => {}
-        }
-        self.total += count;
-        if self.is_over_budget {
-            return;
-        }
-        (self.kept, self.size) = (self.kept + count, self.size + size_of_event(&event));
-        self.events.push_back((event, count));
-        while let Some((old, count)) =
-            self.events.pop_front_if(|(_, count)| self.kept - *count > self.wanted.number())
-        {
-            (self.kept, self.size) = (self.kept - count, self.size - size_of_event(&old));
-        }
-        if self.size > self.budget {
-            (self.is_over_budget, self.events) = (true, VecDeque::new());
-        }
-    }
-
-    /// How many newlines or bytes it takes to hold what is wanted.
-    fn needed(&self) -> u64 {
-        match self.wanted {
-            Amount::Lines(lines @ 1..) => {
-                lines.saturating_add((self.ends_line != Some(false)).into())
-            }
-            wanted => wanted.number(),
-        }
-    }
-
-    /// Takes in the text that comes before it.
-    fn prepend(&mut self, mut earlier: Self) {
-        self.ends_line = self.ends_line.or(earlier.ends_line);
-        (self.kept, self.total) = (self.kept + earlier.kept, self.total + earlier.total);
-        self.size += earlier.size;
-        self.is_over_budget |= earlier.is_over_budget;
-        earlier.events.append(&mut self.events);
-        self.events = if self.is_over_budget { VecDeque::new() } else { earlier.events };
-    }
-
-    /// How much comes before what is wanted, in text that has `count` newlines or bytes.
-    fn excess(&self, count: u64) -> Amount {
-        // The newline that ends the line before is stripped too.
-        let separator = u64::from(matches!(self.wanted, Amount::Lines(_)));
-        self.wanted.with_number((count + separator).saturating_sub(self.needed()))
-    }
-
-    pub fn into_events(self) -> VecDeque<Event> {
-        self.events.into_iter().map(|(event, _)| event).collect()
-    }
-
-    fn into_tail(mut self, rest: Decoding<SourceScan>) -> Tail {
-        let mut excess = self.excess(self.kept);
-        if self.wanted.number() == 0 {
-            (self.events, excess) = (VecDeque::new(), self.wanted);
-        }
-        Tail { decoded: self.into_events(), rest, excess }
-    }
-}
-
-fn size_of_event(event: &Event) -> usize {
-    size_of::<Event>() + if let Event::Text(text) = event { text.bytes.len() } else { 0 }
-}
-
 /// A source from some start on.
 pub(crate) struct Tail {
     pub decoded: VecDeque<Event>,
@@ -179,6 +32,13 @@ pub(crate) struct Tail {
 }
 
 impl Tail {
+    fn of_suffix(suffix: Suffix, rest: Decoding<SourceScan>) -> Self {
+        match suffix.wanted.number() {
+            0 => Self { decoded: VecDeque::new(), rest, excess: suffix.wanted },
+            _ => Self { excess: suffix.excess(suffix.kept), decoded: suffix.into_events(), rest },
+        }
+    }
+
     pub fn of(source: &Source, start: Start, codecs: &Codecs) -> Self {
         let (filter, opened) = (Filter::default(), source.open());
         let from = |start, opened, excess| {
@@ -196,8 +56,10 @@ impl Tail {
             }
             (Start::Last(wanted), opened) => {
                 let mut rest = from(None, opened, wanted).rest;
-                Suffix::of(rest.by_ref().filter_map(Output::into_event), wanted, usize::MAX)
-                    .into_tail(rest)
+                Self::of_suffix(
+                    Suffix::of(rest.by_ref().filter_map(Output::into_event), wanted, usize::MAX),
+                    rest,
+                )
             }
         }
     }
@@ -255,7 +117,7 @@ impl Tail {
                 rest: scan_from(index, &segment, &run, 0),
                 excess: suffix.excess(suffix.total),
             },
-            false => suffix.into_tail(rest),
+            false => Self::of_suffix(suffix, rest),
         }))
     }
 }

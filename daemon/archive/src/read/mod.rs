@@ -17,12 +17,13 @@ mod reader;
 mod scan;
 mod skip;
 mod source;
+mod suffix;
 mod summary;
 
 pub use first_release::{FolderFollower, Place};
 pub use follow::Follower;
 pub use index_search::{IndexMisses, IndexSearch};
-pub use last::{Amount, Start};
+pub use last::Start;
 pub use lines::{LONGEST_LINE, Line, LineBatch};
 pub use queue::ReadQueue;
 pub use reader::Reader;
@@ -30,4 +31,5 @@ pub use skip::{Skip, SkipIndex, Statistics};
 pub use source::{
     Entry, FolderId, LocalStorage, Position, Segment, Source, Storage, StoredFile, ending_of,
 };
+pub use suffix::Amount;
 pub use summary::{Run, StreamInfo, Summary, Unshipped};

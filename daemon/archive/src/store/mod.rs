@@ -13,6 +13,7 @@ mod gaps;
 mod live;
 mod live_index;
 mod lock;
+pub mod parity;
 mod piece;
 mod recovery;
 pub mod retention;

@@ -13,7 +13,7 @@ use crate::cli::places::Places;
 use crate::cli::read::source;
 use bitwell_archive::format::{MAGIC, Record, Scanner};
 use bitwell_archive::store::{Folder, RealDisk};
-use bitwell_archive::{Reading, Selection, Sourced, ending_of};
+use bitwell_archive::{FileItem, ReadOptions, Selection, ending_of};
 use bitwell_host::Registry;
 
 /// Enough for adaptive codecs to settle, and little enough for the slowest to take a second.
@@ -64,7 +64,7 @@ fn of_file(path: &Path, places: &Places, faults: &mut Faults) -> Result<Vec<u8>>
         return Ok(start);
     }
     let scanner = Scanner::new(start.chain(file), path, ending_of(path));
-    decode(Sourced::all_of(scanner), 0, places, faults)
+    decode(FileItem::all_of(scanner), 0, places, faults)
 }
 
 /// What a stream says now matters most, so this starts at the latest run that leaves enough.
@@ -87,12 +87,12 @@ fn of_stream(folder: &Folder, places: &Places, faults: &mut Faults) -> Result<Ve
         }
     }
     let segments = sequences.into_iter().rev().filter_map(|sequence| folder.open(sequence).ok()?);
-    let items = segments.flat_map(|segment| Sourced::all_of(segment.scanner()));
+    let items = segments.flat_map(|segment| FileItem::all_of(segment.scanner()));
     decode(items, start.unwrap_or(0), places, faults)
 }
 
 fn decode(
-    items: impl Iterator<Item = Sourced> + Send,
+    items: impl Iterator<Item = FileItem> + Send,
     start: u64,
     places: &Places,
     faults: &mut Faults,
@@ -101,7 +101,7 @@ fn decode(
     let selection = Selection { offsets: start..u64::MAX, ..Selection::ALL };
     let (mut text, mut first_offset) = (Vec::new(), None);
     // The only error is that there is enough.
-    let _ = Reading { selection, ..Reading::new(&registry) }.items(items, |event| {
+    let _ = ReadOptions { selection, ..ReadOptions::new(&registry) }.items(items, |event| {
         if let Some(part) = faults.sift(event) {
             first_offset.get_or_insert(part.offset);
             text.extend_from_slice(&part.bytes);

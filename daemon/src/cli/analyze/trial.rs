@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use rustix::time::{ClockId, clock_gettime};
 
-use bitwell_archive::format::{Clock, Composer, Record, Seal};
-use bitwell_archive::{Event, Millis, Reading, RunEncoder};
+use bitwell_archive::format::{Clock, Record, RecordWriter, Seal};
+use bitwell_archive::{Event, Millis, ReadOptions, RunEncoder};
 use bitwell_host::{Registry, Spec, Trust};
 
 const BLOCK_LEN: usize = 128 << 10;
@@ -94,7 +94,7 @@ fn encode<'a>(
     blocks: impl Iterator<Item = &'a [u8]>,
     meter: &mut SpeedMeter,
 ) -> Result<(Vec<u8>, u64)> {
-    let (mut composer, mut scratch, mut memory) = (Composer::default(), Vec::new(), 0);
+    let (mut composer, mut scratch, mut memory) = (RecordWriter::default(), Vec::new(), 0);
     let mut run: Option<RunEncoder> = None;
     for block in blocks {
         let encoder = match &mut run {
@@ -119,7 +119,7 @@ fn encode<'a>(
 /// Checks as much of the archive as there is time for, and returns the speed.
 fn decode(archive: &[u8], text: &[u8], registry: &Registry, mut meter: SpeedMeter) -> Result<f64> {
     let mut outcome = Ok(());
-    let _ = Reading::new(registry).archive(archive, "its archive".as_ref(), |event| {
+    let _ = ReadOptions::new(registry).archive(archive, "its archive".as_ref(), |event| {
         match event {
             Event::Text(part) if text[meter.bytes..].starts_with(&part.bytes) => {
                 return meter.has_time_after(part.bytes.len()).then_some(()).ok_or(());

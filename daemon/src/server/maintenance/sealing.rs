@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use bitwell_archive::Reading;
+use bitwell_archive::ReadOptions;
 use bitwell_archive::store::deletion::Reason;
 use bitwell_archive::store::{FileKind, Sealing, SealingOutcome, Sequence, StoreError};
 use bitwell_config::units::rounded_size;
@@ -125,7 +125,7 @@ pub(super) async fn with_sealing<T: Send + 'static>(
         let (rule, memory_limit) =
             (rules.of(&stream.name), stream.context.shares.largest_sealing());
         task(&Sealing {
-            reading: Reading { memory_limit, ..Reading::new(&rules.registry) },
+            reading: ReadOptions { memory_limit, ..ReadOptions::new(&rules.registry) },
             spec: rule.seal_codec.clone(),
             run_size: rule.settings.run_size,
             parity: rule.settings.parity,

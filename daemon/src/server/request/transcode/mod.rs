@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bitwell_archive::format::{Ending, Record, Scanner};
-use bitwell_archive::{Event, Packing, Reading, Sourced, pack};
+use bitwell_archive::{Event, FileItem, PackOptions, ReadOptions, pack};
 use bitwell_client::wire::{self, Fields, Refusal, kind};
 use bitwell_config::DEFAULT_CODEC;
 use tokio::runtime::Handle;
@@ -43,7 +43,7 @@ pub(super) async fn serve(
         let spec = client_spec(fields.get("codec").unwrap_or(DEFAULT_CODEC), limit, daemon).await?;
         let flush_lines =
             fields.number("flush_lines")?.and_then(|lines| NonZeroUsize::new(lines as usize));
-        packing = Some(Packing { flush_lines, ..Packing::new(spec) });
+        packing = Some(PackOptions { flush_lines, ..PackOptions::new(spec) });
     }
     let memory =
         packing.as_ref().map_or(READING_BUFFERS, |it| it.spec.memory_bound() + PACKING_BUFFERS);
@@ -91,7 +91,7 @@ pub(super) async fn serve(
     Ok(())
 }
 
-fn compress(input: DataReader, packing: &Packing) -> Result<(), Refusal> {
+fn compress(input: DataReader, packing: &PackOptions) -> Result<(), Refusal> {
     // Whoever flushes by lines wants each block at once.
     let capacity = if packing.flush_lines.is_some() { 0 } else { BUFFER_SIZE };
     let output = BufWriter::with_capacity(capacity, DataWriter(input.channel));
@@ -108,7 +108,7 @@ fn decompress(
     let memory_limit = context.shares.jobs - READING_BUFFERS;
     let (mut lease, mut covered) = (Some(lease), 0);
     // Only a run's header tells how much its codec needs.
-    let enlarge = |sourced: &Sourced| {
+    let enlarge = |sourced: &FileItem| {
         if let Ok(Record::Run(header)) = &sourced.item
             && let Ok(spec) = rules.registry.stored_spec(&header.spec, header.codec_version)
             && (covered + 1..=memory_limit).contains(&spec.memory_bound())
@@ -120,20 +120,21 @@ fn decompress(
             lease.insert(larger).free_evicted();
         }
     };
-    let items = Sourced::all_of(Scanner::new(input, Path::new("the input"), Ending::Sealed))
+    let items = FileItem::all_of(Scanner::new(input, Path::new("the input"), Ending::Sealed))
         .inspect(enlarge);
 
     let mut output = BufWriter::with_capacity(BUFFER_SIZE, DataWriter(channel));
     let mut last_fault = None;
-    let read = Reading { memory_limit, ..Reading::new(&rules.registry) }.items(items, |event| {
-        channel.check_urgency()?;
-        let notice = match event {
-            Event::Text(text) => return output.write_all(&text.bytes),
-            Event::Gap(_, gap) => Some(gap.to_string()),
-            Event::Fault(fault) => last_fault.replace(format!("{}{}", fault.cause, fault.loss)),
-        };
-        notice.map_or(Ok(()), |notice| channel.send(&notice_frame(&notice)))
-    });
+    let read =
+        ReadOptions { memory_limit, ..ReadOptions::new(&rules.registry) }.items(items, |event| {
+            channel.check_urgency()?;
+            let notice = match event {
+                Event::Text(text) => return output.write_all(&text.bytes),
+                Event::Gap(_, gap) => Some(gap.to_string()),
+                Event::Fault(fault) => last_fault.replace(format!("{}{}", fault.cause, fault.loss)),
+            };
+            notice.map_or(Ok(()), |notice| channel.send(&notice_frame(&notice)))
+        });
     read.and_then(|()| output.flush()).map_err(Refusal::refused)?;
     last_fault.map_or(Ok(()), |fault| Err(Refusal::refused(fault)))
 }

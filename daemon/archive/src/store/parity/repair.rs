@@ -5,8 +5,8 @@ use std::io;
 
 use super::layout::{Group, Layout, MASK, PART_LEN, SHARDS_PER_PART, read_or_zeros};
 use crate::format::{SEAL_LEN, crc, read_loose_record, tag};
-use crate::store::DiskFile;
 use crate::store::deletion::{self, Reason};
+use crate::store::disk::DiskFile;
 
 /// How much of the file is searched for the table at a time.
 const SEARCH_WINDOW: usize = 1 << 20;

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use crate::format::{CHECKSUM_LEN, SEAL_LEN, put_loose_record, read_loose_record, tag};
-use crate::store::DiskFile;
+use crate::store::disk::DiskFile;
 
 /// Bounds the memory that coding a group takes, at 16 MiB of data.
 const GROUP_SHARDS: u64 = 4096;

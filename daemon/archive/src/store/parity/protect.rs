@@ -4,7 +4,7 @@ use std::io;
 
 use super::layout::{Layout, MASK, SHARDS_PER_PART, read_or_zeros};
 use crate::format::{SEAL_LEN, Seal, crc, put_loose_record, tag};
-use crate::store::DiskFile;
+use crate::store::disk::DiskFile;
 
 /// Puts parity before the seal of the archive in `file`, at `rate` hundredths of a percent or more.
 pub fn protect(file: &dyn DiskFile, rate: u16) -> io::Result<()> {

@@ -1,7 +1,7 @@
 //! Cutting text at line ends, and choosing whole lines by time.
 //!
 //! A line may have arrived in parts, and is wanted if any part is in the time range. Its other
-//! parts may lie in runs that the scan left out. Those are decoded here, when such a line is met.
+//! parts may lie in runs that the scan left out. Those are decoded when such a line is met.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -9,62 +9,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::decoding::Codecs;
-use super::last::{Amount, Suffix};
-use super::scan::Output;
-use super::source::{Position, RunExtent, Segment};
+use super::line::{LONGEST_LINE, LineBatch};
+use super::lookup::{text_from, with_line_start};
+use crate::read::decoding::Codecs;
+use crate::read::scan::Output;
+use crate::read::source::{Position, Segment};
 use crate::{Event, Millis, Text};
 
-/// A longer line is given in parts, so that no input takes unbounded memory.
-pub const LONGEST_LINE: usize = 1 << 30;
 /// How many segments are kept open, in case a line began in them.
 const RECENT_SEGMENTS: usize = 4;
-
-/// One line.
-#[derive(Clone, Debug)]
-pub struct Line {
-    /// How many bytes of the stream come before it.
-    pub offset: u64,
-    /// When it began to arrive, if the archive says.
-    pub time: Option<Millis>,
-    /// Its bytes, with the newline if it has one.
-    pub bytes: Bytes,
-}
-
-impl Line {
-    /// Its bytes without the newline.
-    pub fn content(&self) -> &[u8] {
-        self.bytes.strip_suffix(b"\n").unwrap_or(&self.bytes)
-    }
-}
-
-/// One or more whole lines. Only one that ends its source, or comes before a fault, may lack its
-/// newline. If the skip index rules out the end of a source, an empty batch says so.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct LineBatch {
-    /// The lines.
-    pub text: Text,
-    /// How many lines the skip index has ruled out since the batch before.
-    pub skipped_lines: u64,
-}
-
-impl LineBatch {
-    /// When its lines began to arrive, if the archive says.
-    pub fn time(&self) -> Option<Millis> {
-        self.text.arrivals.as_ref().map(|arrivals| *arrivals.start())
-    }
-
-    /// Its lines. They share its memory.
-    pub fn into_lines(self) -> impl Iterator<Item = Line> + Send {
-        let (time, mut text) = (self.time(), self.text);
-        std::iter::from_fn(move || {
-            let len = memchr::memchr(b'\n', &text.bytes).map_or(text.bytes.len(), |at| at + 1);
-            let Text { offset, bytes, .. } = text.split_to(len);
-            (len > 0).then_some(Line { offset, time, bytes })
-        })
-    }
-}
 
 /// A line whose end has not come yet.
 struct Unfinished {
@@ -268,57 +221,4 @@ impl LineAssembler {
             }
         }
     }
-}
-
-fn text_from(
-    segment: &Arc<Segment>,
-    offsets: std::ops::Range<u64>,
-    codecs: &Codecs,
-) -> impl Iterator<Item = Text> + use<> {
-    let has_some =
-        segment.is_live() || segment.seal().is_some_and(|seal| offsets.start < seal.offsets.end);
-    let starts_in_time =
-        |run: &RunExtent| run.header.as_ref().is_some_and(|header| header.offset <= offsets.start);
-    let run = has_some.then(|| segment.runs_backward().find(starts_in_time)).flatten();
-    let events = run.map(|run| {
-        let onwards = RunExtent { bytes: run.bytes.start..u64::MAX, ..run };
-        codecs.decode_run(segment, &onwards, offsets)
-    });
-    events.into_iter().flatten().filter_map(|event| event.into_text::<Text>().ok())
-}
-
-/// `line`, with whatever comes before it on the same line in `segments`, the latest of which is first.
-fn with_line_start(mut line: Text, segments: &VecDeque<Arc<Segment>>, codecs: &Codecs) -> Text {
-    let mut parts = vec![line.bytes.clone()];
-    let end = line.end();
-    'search: for segment in segments {
-        if segment.first_offset().is_none_or(|first| first >= line.offset) {
-            continue;
-        }
-        for run in segment.runs_backward() {
-            if run.header.as_ref().is_none_or(|header| header.offset >= line.offset) {
-                continue;
-            }
-            let events = codecs.decode_run(segment, &run, 0..line.offset);
-            for event in
-                Suffix::of(events, Amount::Lines(0), LONGEST_LINE).into_events().into_iter().rev()
-            {
-                let Event::Text(mut text) = event else { continue };
-                if text.end() != line.offset || end - line.offset >= LONGEST_LINE as u64 {
-                    break 'search;
-                }
-                let line_end = memchr::memrchr(b'\n', &text.bytes);
-                text.split_to(line_end.map_or(0, |at| at + 1));
-                if !text.bytes.is_empty() {
-                    (line.offset, line.arrivals) = (text.offset, text.arrivals);
-                    parts.push(text.bytes);
-                }
-                if line_end.is_some() {
-                    break 'search;
-                }
-            }
-        }
-    }
-    parts.reverse();
-    Text { bytes: parts.concat().into(), ..line }
 }
