@@ -29,6 +29,7 @@ mod moving_in_page;
 mod plugins;
 mod power;
 mod process;
+mod python;
 mod raw;
 mod reading;
 mod run_transparency;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::scan::{Filter, SegmentScan, Step};
 use super::source::{Listed, Opened, Position, Segment, Source, Stream};
-use crate::format::Record;
+use crate::format::{Record, Seal};
 use crate::store::FileKind;
 use crate::{Cause, Millis, map_concurrently};
 
@@ -108,13 +108,31 @@ impl Source {
     /// Its runs that hold text, in order. This scans every segment, and decodes none. A file that
     /// joins several archives cannot be read in parts, and counts as one run.
     pub fn runs(&self) -> io::Result<Vec<Run>> {
+        self.runs_or_segments(0)
+    }
+
+    /// The same, but a sealed segment with at most `whole_up_to` bytes of text counts as one run,
+    /// with no spec. That takes only its last bytes, and no scan.
+    pub fn runs_or_segments(&self, whole_up_to: u64) -> io::Result<Vec<Run>> {
         let mut runs = Vec::new();
         let stream = self.seekable()?;
         for segment in
             stream.list()?.iter().filter_map(|listed: &Listed| stream.open(listed).transpose())
         {
-            runs.extend(runs_in(&segment?)?.into_iter().filter(|run| run.text_len > 0));
+            let segment = segment?;
+            let is_small = |seal: &Seal| !segment.is_live() && seal.offsets.end - seal.offsets.start <= whole_up_to;
+            match segment.seal().filter(is_small) {
+                Some(Seal { archive_len, offsets, arrivals }) => runs.push(Run {
+                    start: Position { segment: segment.name.clone(), offset: offsets.start },
+                    text_len: offsets.end - offsets.start,
+                    stored_len: archive_len,
+                    arrivals,
+                    spec: String::new(),
+                }),
+                None => runs.extend(runs_in(&segment)?),
+            }
         }
+        runs.retain(|run| run.text_len > 0);
         Ok(runs)
     }
 

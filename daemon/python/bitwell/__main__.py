@@ -1,0 +1,5 @@
+"""Sends standard input to a stream: python3 -m bitwell STREAM SOCKET"""
+
+import runpy
+
+runpy.run_path(__file__.replace("__main__.py", "_client.py"), run_name="__main__")

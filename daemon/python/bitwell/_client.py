@@ -1,0 +1,1 @@
+../../client/python/bitwell.py
