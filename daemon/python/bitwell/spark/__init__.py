@@ -51,7 +51,7 @@ class _Partition(InputPartition):
 
 class _Reader(DataSourceReader):
     def __init__(self, options: dict[str, str], schema: StructType) -> None:
-        paths = json.loads(options["paths"]) if "paths" in options else [options.get("path")]
+        paths: list[str] = json.loads(options.get("paths", "[]")) or [options.get("path", "")]
         if not all(paths):
             raise ValueError("load() needs a path or a URL")
         self.paths = [path if is_url(path) else os.path.abspath(path) for path in paths]
