@@ -28,7 +28,12 @@ impl Columns {
 
     /// Adds the lines of a batch that hold all `needles`, without their newlines. Unless
     /// `is_binary`, bytes that are not UTF-8 become U+FFFD.
-    pub fn add(&mut self, batch: &LineBatch, needles: &[Finder], is_binary: bool) -> io::Result<()> {
+    pub fn add(
+        &mut self,
+        batch: &LineBatch,
+        needles: &[Finder],
+        is_binary: bool,
+    ) -> io::Result<()> {
         let (mut rest, Millis(time)) = (&batch.text.bytes[..], batch.time().unwrap_or_default());
         let is_clean = is_binary || needles.is_empty() && str::from_utf8(rest).is_ok();
         while !rest.is_empty() {
@@ -43,7 +48,11 @@ impl Columns {
                     true => self.text.extend_from_slice(line),
                     false => self.text.extend_from_slice(String::from_utf8_lossy(line).as_bytes()),
                 }
-                let too_long = |_| io::Error::other("a line is too long for a string column; read it with binary=True");
+                let too_long = |_| {
+                    io::Error::other(
+                        "a line is too long for a string column; read it with binary=True",
+                    )
+                };
                 self.offsets.push(self.text.len().try_into().map_err(too_long)?);
                 self.times.push(time.saturating_mul(1000));
             }

@@ -23,7 +23,8 @@ pyo3::create_exception!(bitwell, DamageError, PyOSError, "Part of an archive cou
 
 type Events<T> = Mutex<Peekable<Box<dyn Iterator<Item = Event<T>> + Send>>>;
 /// The number of rows, the lines' offsets and text, and the times if there are any.
-type PyColumns<'py> = (usize, Bound<'py, PyBytes>, Bound<'py, PyBytes>, Option<Bound<'py, PyBytes>>);
+type PyColumns<'py> =
+    (usize, Bound<'py, PyBytes>, Bound<'py, PyBytes>, Option<Bound<'py, PyBytes>>);
 
 fn events<T>(events: impl Iterator<Item = Event<T>> + Send + 'static) -> Events<T> {
     Mutex::new((Box::new(events) as Box<dyn Iterator<Item = _> + Send>).peekable())
@@ -105,7 +106,9 @@ pub struct ByteReader {
 impl ByteReader {
     fn read<'py>(&self, python: Python<'py>) -> PyResult<Option<Bound<'py, PyBytes>>> {
         loop {
-            match python.detach(|| self.events.lock().unwrap_or_else(PoisonError::into_inner).next()) {
+            match python
+                .detach(|| self.events.lock().unwrap_or_else(PoisonError::into_inner).next())
+            {
                 None => return Ok(None),
                 Some(Event::Text(text)) => return Ok(Some(PyBytes::new(python, &text.bytes))),
                 Some(other) => self.options.get().report(python, other)?,
@@ -130,7 +133,8 @@ impl LineReader {
                 None => return Ok(None),
                 Some(Event::Text(columns)) if !columns.times.is_empty() => {
                     let bytes = |bytes: &[u8]| PyBytes::new(python, bytes);
-                    let times = columns.has_times.then(|| bytes(bytemuck::cast_slice(&columns.times)));
+                    let times =
+                        columns.has_times.then(|| bytes(bytemuck::cast_slice(&columns.times)));
                     let offsets = bytes(bytemuck::cast_slice(&columns.offsets));
                     return Ok(Some((columns.times.len(), offsets, bytes(&columns.text), times)));
                 }

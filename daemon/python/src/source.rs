@@ -42,7 +42,11 @@ impl PySource {
             let times = run.arrivals.map(|times| (times.start().0, times.end().0));
             ((run.start.segment.to_string(), run.start.offset), run.text_len, times)
         };
-        Ok(python.detach(|| self.0.runs_or_segments(whole_up_to))?.into_iter().map(convert).collect())
+        Ok(python
+            .detach(|| self.0.runs_or_segments(whole_up_to))?
+            .into_iter()
+            .map(convert)
+            .collect())
     }
 
     fn part(&self, start: Option<PyPosition>, end: Option<PyPosition>) -> Self {
@@ -55,14 +59,22 @@ impl PySource {
 #[pyfunction]
 pub fn find_local(python: Python, path: PathBuf) -> PyResult<Vec<PySource>> {
     let sources = python.detach(|| match Source::at(&path) {
-        source if source.is_folder() && !source.is_stream() => Source::streams_in(Arc::new(LocalStorage), &path),
+        source if source.is_folder() && !source.is_stream() => {
+            Source::streams_in(Arc::new(LocalStorage), &path)
+        }
         source => Ok(vec![source]),
     });
     Ok(sources?.into_iter().map(PySource).collect())
 }
 
 #[pyfunction]
-pub fn find_in_bucket(python: Python, url: &str, variables: HashMap<String, String>) -> PyResult<Vec<PySource>> {
-    let sources = python.detach(|| bitwell_bucket::find_sources(&url.parse()?, &Connection::from_variables(variables)));
+pub fn find_in_bucket(
+    python: Python,
+    url: &str,
+    variables: HashMap<String, String>,
+) -> PyResult<Vec<PySource>> {
+    let sources = python.detach(|| {
+        bitwell_bucket::find_sources(&url.parse()?, &Connection::from_variables(variables))
+    });
     Ok(sources?.into_iter().map(PySource).collect())
 }

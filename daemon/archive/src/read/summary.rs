@@ -120,7 +120,9 @@ impl Source {
             stream.list()?.iter().filter_map(|listed: &Listed| stream.open(listed).transpose())
         {
             let segment = segment?;
-            let is_small = |seal: &Seal| !segment.is_live() && seal.offsets.end - seal.offsets.start <= whole_up_to;
+            let is_small = |seal: &Seal| {
+                !segment.is_live() && seal.offsets.end - seal.offsets.start <= whole_up_to
+            };
             match segment.seal().filter(is_small) {
                 Some(Seal { archive_len, offsets, arrivals }) => runs.push(Run {
                     start: Position { segment: segment.name.clone(), offset: offsets.start },
