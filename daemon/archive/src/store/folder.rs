@@ -8,8 +8,8 @@ use std::sync::Arc;
 use bitwell_client::StreamName;
 
 use super::deletion::{self, Reason};
-use super::gaps::{self, Gaps};
-use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence, Watermark};
+use super::marker::{is_marker, unrecorded_gap};
+use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence};
 use crate::Millis;
 use crate::format::{Ending, MAGIC, SEAL_LEN, Scanner, Seal};
 
@@ -65,9 +65,9 @@ impl Folder {
     /// Whether it holds a stream, or may hold one that this user cannot read.
     pub fn exists(&self) -> bool {
         match self.names() {
-            Ok(names) => {
-                names.iter().any(|name| FileKind::of(name).is_some() || gaps::is_marker(name))
-            }
+            Ok(names) => names
+                .iter()
+                .any(|name| FileKind::of(name).is_some() || unrecorded_gap(name).is_some()),
             Err(error) => error.kind() == ErrorKind::PermissionDenied,
         }
     }
@@ -129,8 +129,9 @@ impl Folder {
     /// Deletes our files, oldest first, and the folder if nothing else is in it.
     pub fn delete(&self) -> io::Result<()> {
         self.files()?.into_iter().try_for_each(|(sequence, kind)| self.remove(sequence, kind))?;
-        Gaps::recover(self)?.recorded(self);
-        self.remove_watermarks()?;
+        for name in self.names()?.into_iter().filter(|name| is_marker(name)) {
+            deletion::remove(&*self.disk, &self.path.join(name), Reason::NoData)?;
+        }
         deletion::remove_empty_folder(&self.path);
         Ok(())
     }
@@ -149,11 +150,7 @@ impl Folder {
 
     /// A folder that holds somebody else's files keeps the rights that they gave it.
     pub(super) fn grant_folder(&self, access: Access) -> io::Result<()> {
-        let is_ours = |name: &String| {
-            FileKind::of(name).is_some()
-                || gaps::is_marker(name)
-                || Watermark::named(name).is_some()
-        };
+        let is_ours = |name: &String| FileKind::of(name).is_some() || is_marker(name);
         if self.names()?.iter().all(is_ours) { self.disk.grant(&self.path, access) } else { Ok(()) }
     }
 

@@ -6,12 +6,9 @@
 use std::io;
 
 use super::deletion::{self, Reason};
+use super::marker::{COUNT_SUFFIX, CUT_LINE_SUFFIX, cut_line_in, unrecorded_gap};
 use super::{Access, Folder};
-use crate::Millis;
 use crate::format::{Gap, GapCause};
-
-const COUNT_SUFFIX: &str = ".dropped";
-const CUT_LINE_SUFFIX: &str = ".cut-line";
 
 #[derive(Default)]
 pub(super) struct Gaps {
@@ -24,23 +21,6 @@ pub(super) struct Gaps {
     /// The names of the markers.
     count_marker: Option<String>,
     cut_line_marker: Option<String>,
-}
-
-/// The gap that a file's name notes: `TIME-LINES-BYTES.dropped`.
-pub(crate) fn unrecorded_gap(name: &str) -> Option<Gap> {
-    let numbers: Option<Vec<u64>> =
-        name.strip_suffix(COUNT_SUFFIX)?.split('-').map(|number| number.parse().ok()).collect();
-    let [time, lines, bytes] = numbers?.try_into().ok()?;
-    Some(Gap { cause: GapCause::DiskFull, time: Millis(time as i64), lines, bytes })
-}
-
-/// The offset that a file's name notes: `OFFSET.cut-line`.
-fn cut_line_in(name: &str) -> Option<u64> {
-    name.strip_suffix(CUT_LINE_SUFFIX)?.parse().ok()
-}
-
-pub(super) fn is_marker(name: &str) -> bool {
-    unrecorded_gap(name).is_some() || cut_line_in(name).is_some()
 }
 
 /// One gap that counts both, from the time of the first.

@@ -13,6 +13,7 @@ mod gaps;
 mod live;
 mod live_index;
 mod lock;
+mod marker;
 pub mod parity;
 mod piece;
 mod recovery;
@@ -25,12 +26,12 @@ mod writer_table;
 
 pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk, create_folders};
 pub use folder::{Folder, OpenSegment, streams_in};
-pub(crate) use gaps::unrecorded_gap;
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
+pub use marker::Watermark;
+pub(crate) use marker::unrecorded_gap;
 pub use piece::{Origin, Piece};
 pub use sealing::{ResealOutcome, Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
-pub use watermark::Watermark;
 #[doc(hidden)]
 pub use writer::WriteCounts as Tally;
 pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, WriteCounts};

@@ -9,39 +9,9 @@ use std::io;
 use jiff::Timestamp;
 
 use super::deletion::{self, Reason};
+use super::marker::Watermark;
 use super::{Access, FileKind, Folder, Sequence};
 use crate::format::crc;
-
-const SUFFIX: &str = ".shipped";
-
-/// The last segment that a destination is known to hold.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Watermark {
-    generation: String,
-    destination: u32,
-    sequence: Sequence,
-}
-
-impl Watermark {
-    pub(super) fn named(name: &str) -> Option<Self> {
-        let [generation, destination, sequence] =
-            Vec::from_iter(name.strip_suffix(SUFFIX)?.split('-')).try_into().ok()?;
-        let (destination, sequence) =
-            (u32::from_str_radix(destination, 16).ok()?, sequence.parse().ok()?);
-        let watermark =
-            Self { generation: generation.to_owned(), destination, sequence: Sequence(sequence) };
-        Some(watermark).filter(|watermark| watermark.file_name() == name)
-    }
-
-    fn file_name(&self) -> String {
-        format!("{}-{:08x}-{:010}{SUFFIX}", self.generation, self.destination, self.sequence.0)
-    }
-
-    /// How the name of a segment's copy begins. These sort in the order of storing.
-    pub fn stem(&self, sequence: Sequence) -> String {
-        format!("{}-{:010}", self.generation, sequence.0)
-    }
-}
 
 impl Folder {
     /// The watermark for `destination`, which is made if there is none.
@@ -91,7 +61,7 @@ impl Folder {
         deletion::replace(&*self.disk, &from, &to, Reason::NoData)
     }
 
-    pub(super) fn remove_watermarks(&self) -> io::Result<()> {
+    fn remove_watermarks(&self) -> io::Result<()> {
         let remove = |it: Watermark| {
             deletion::remove(&*self.disk, &self.path.join(it.file_name()), Reason::NoData)
         };
