@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::error::{ConfigError, Fault, Findings, Located};
+use crate::error::{ConfigError, Fault, Located, Warnings};
 use crate::table::{Entry, KeyLines, Source};
 use crate::{Listener, Rule, SocketAccess, StreamSettings, encoding, keys, shipping};
 
@@ -58,7 +58,7 @@ pub struct Config {
     /// The `[[listener]]` sockets.
     pub listeners: Vec<Listener>,
     pub(crate) default_lines: KeyLines,
-    pub(crate) findings: Findings,
+    pub(crate) findings: Warnings,
 }
 
 impl Default for Config {
@@ -85,7 +85,7 @@ impl Default for Config {
             rules: Vec::new(),
             listeners: Vec::new(),
             default_lines: KeyLines::default(),
-            findings: Findings::default(),
+            findings: Warnings::default(),
         }
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::{Fault, Findings, Located};
+use crate::error::{Fault, Located, Warnings};
 use crate::{keys, paths, suggestion, units};
 
 /// The line of each key of a table.
@@ -37,7 +37,7 @@ impl fmt::Debug for KeyLines {
 pub(crate) struct Source<'a> {
     pub text: &'a str,
     pub folder: &'a Path,
-    pub findings: &'a RefCell<Findings>,
+    pub findings: &'a RefCell<Warnings>,
 }
 
 impl<'a> Source<'a> {

@@ -7,7 +7,7 @@ use bitwell_coding::bits::{BitReader, BitWriter};
 
 use crate::bulk::{self, BulkCode};
 use crate::bytewise::Bytewise;
-use crate::conditional::{Conditional, Shape};
+use crate::conditional::{Conditional, ContextShape};
 use crate::construction::Construction;
 use crate::model::Model;
 use crate::tunstall::{self, TunstallCode};
@@ -61,9 +61,9 @@ const PREFIX_OPTIONS: &[OptionSpec] = &[
 ];
 
 /// `None` for single bytes with no context.
-fn shape(settings: &Settings) -> Option<Shape> {
+fn shape(settings: &Settings) -> Option<ContextShape> {
     let (order, block) = (settings.size("order"), settings.size("block"));
-    (order > 0 || block > 1).then_some(Shape { order, block })
+    (order > 0 || block > 1).then_some(ContextShape { order, block })
 }
 
 macro_rules! prefix_codec {
@@ -80,7 +80,7 @@ macro_rules! prefix_codec {
             type Decoder = Handle;
 
             fn memory_bound(settings: &Settings) -> Result<usize> {
-                Ok(shape(settings).map_or(bulk::MEMORY_BOUND, Shape::memory_bound))
+                Ok(shape(settings).map_or(bulk::MEMORY_BOUND, ContextShape::memory_bound))
             }
 
             fn encoder(settings: &Settings) -> Result<Handle> {

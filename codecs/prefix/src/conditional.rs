@@ -33,12 +33,12 @@ const BYTES_PER_SYMBOL: usize = code::BYTES_PER_SYMBOL
 type ContextId = u32;
 
 #[derive(Clone, Copy)]
-pub struct Shape {
+pub struct ContextShape {
     pub order: usize,
     pub block: usize,
 }
 
-impl Shape {
+impl ContextShape {
     pub fn memory_bound(self) -> usize {
         let strings = |len: usize| 256usize.saturating_pow(len as u32);
         memory(
@@ -70,7 +70,7 @@ struct Context {
 
 pub struct Conditional {
     construction: Construction,
-    shape: Shape,
+    shape: ContextShape,
     contexts: Vec<Context>,
     current: ContextId,
     context_ids: HashMap<u64, ContextId>,
@@ -79,7 +79,7 @@ pub struct Conditional {
 }
 
 impl Conditional {
-    pub fn new(construction: Construction, shape: Shape) -> Self {
+    pub fn new(construction: Construction, shape: ContextShape) -> Self {
         let (context_ids, numbers) = Default::default();
         let mut model =
             Self { construction, shape, contexts: Vec::new(), current: 0, context_ids, numbers };

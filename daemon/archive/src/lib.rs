@@ -51,9 +51,9 @@ pub use encode::{PackError, PackOptions, RunEncoder, pack, pack_indexed};
 pub use fault::{Cause, Fault, Loss};
 pub use parallel::map_concurrently;
 pub use read::{
-    Amount, Entry, FolderId, Follower, IndexMisses, IndexSearch, LONGEST_LINE, Line, LineBatch,
-    LocalStorage, Position, ReadQueue, Reader, Run, Segment, Skip, SkipIndex, Source, Start,
-    Statistics, Storage, StoredFile, StreamInfo, Summary, Unshipped, ending_of,
+    Amount, Entry, FolderId, Follower, InconclusiveLookups, IndexSearch, LONGEST_LINE, Line,
+    LineBatch, LocalStorage, Position, ReadQueue, Reader, Run, Segment, SkipIndex, SkippableRange,
+    Source, Start, Statistics, Storage, StoredFile, StreamInfo, Summary, Unshipped, ending_of,
 };
 #[doc(hidden)]
 pub use read::{FolderFollower, Place};

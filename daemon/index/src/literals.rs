@@ -50,19 +50,19 @@ pub(super) fn required_by(pattern: &Hir) -> Condition<Vec<u8>> {
 
 /// The same for `pattern` right after the literal `prefix`.
 fn required_after(prefix: Vec<u8>, pattern: &Hir) -> Condition<Vec<u8>> {
-    let mut walk = Walk { conditions: Vec::new(), literal: prefix };
+    let mut walk = LiteralJoiner { conditions: Vec::new(), literal: prefix };
     walk.visit(pattern);
     walk.end_literal();
     Condition::All(walk.conditions)
 }
 
 /// Goes through a concatenation, and joins the literals that are next to each other.
-struct Walk {
+struct LiteralJoiner {
     conditions: Vec<Condition<Vec<u8>>>,
     literal: Vec<u8>,
 }
 
-impl Walk {
+impl LiteralJoiner {
     fn visit(&mut self, pattern: &Hir) {
         match pattern.kind() {
             HirKind::Empty | HirKind::Look(_) => {}

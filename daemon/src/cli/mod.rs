@@ -68,8 +68,8 @@ enum Command {
     ManPages(manual::ManPages),
     #[command(name = worker::COMMAND, hide = true)]
     CodecWorker,
-    #[command(name = run::witness::COMMAND, hide = true)]
-    SignalWitness,
+    #[command(name = run::group_signals::COMMAND, hide = true)]
+    SignalDetector,
 }
 
 /// Runs the command that the process was started with.
@@ -115,7 +115,7 @@ impl Command {
             Self::Rm(command) => command.run(places),
             Self::Completions(command) => command.run(),
             Self::ManPages(command) => command.run(),
-            Self::SignalWitness => Ok(run::witness::serve()?),
+            Self::SignalDetector => Ok(run::group_signals::serve()?),
             Self::CodecWorker => Ok(worker::serve().map(|()| ExitCode::SUCCESS)?),
         }
     }

@@ -22,12 +22,12 @@ pub struct SocketSet {
     /// Where the framed protocol is served.
     pub path: PathBuf,
     /// That socket, unless it is systemd's.
-    own: Option<OwnSocket>,
+    own: Option<BoundSocket>,
     listeners: Listeners,
     metrics: Option<MetricsServer>,
 }
 
-struct OwnSocket {
+struct BoundSocket {
     file: SocketFile,
     /// It keeps two daemons that start together from both replacing a dead socket.
     lock: Option<File>,
@@ -58,7 +58,7 @@ impl SocketSet {
         }
         let (mut path, mut own) = (path.to_owned(), None);
         match served.first() {
-            None => own = Some(OwnSocket::bind(&path, None, &rules, daemon)?),
+            None => own = Some(BoundSocket::bind(&path, None, &rules, daemon)?),
             Some(_) if served.iter().any(|passed| is_same_file(passed, &path)) => {}
             Some(passed) => {
                 let differs = format!(
@@ -66,7 +66,7 @@ impl SocketSet {
                     passed.display(),
                     path.display()
                 );
-                match OwnSocket::bind(&path, None, &rules, daemon) {
+                match BoundSocket::bind(&path, None, &rules, daemon) {
                     Ok(socket) => own = Some(socket),
                     Err(error) => {
                         warn!("{differs}, which cannot be served: {error}");
@@ -84,7 +84,7 @@ impl SocketSet {
         if let Some(own) = &mut self.own {
             let outcome = match own.file.is_in_place() {
                 true => own.file.set_ownership(rules.socket_ownership),
-                false => OwnSocket::bind(&self.path, own.lock.take(), rules, daemon)
+                false => BoundSocket::bind(&self.path, own.lock.take(), rules, daemon)
                     .map(|new| *own = new),
             };
             outcome.map_err(|error| format!("{}: {error}", self.path.display()))?;
@@ -106,7 +106,7 @@ impl SocketSet {
     }
 }
 
-impl OwnSocket {
+impl BoundSocket {
     fn bind(
         path: &Path,
         old_lock: Option<File>,

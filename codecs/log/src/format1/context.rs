@@ -1,7 +1,7 @@
 //! What the fields so far say about the next one.
 
 use crate::entropy::hash::join;
-use crate::text::outline::Trail;
+use crate::text::outline::RecentLiteralsHash;
 
 /// What a slot holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,7 +43,7 @@ impl Change {
 #[derive(Clone, Copy, Default)]
 pub struct LineContext {
     /// The latest literals, which name the next slot.
-    pub trail: Trail,
+    pub trail: RecentLiteralsHash,
     /// The last literal's outline.
     pub literal: u64,
     /// All of this line's literals.

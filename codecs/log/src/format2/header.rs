@@ -12,12 +12,12 @@ const KINDS: [Kind; 4] =
     [Kind::Text, Kind::Binary, Kind::Utf16(ByteOrder::Little), Kind::Utf16(ByteOrder::Big)];
 
 /// A number that is usually 0: an adaptive flag, and raw bits if it is not.
-pub struct RareNumber {
+pub struct MostlyZeroModel {
     /// The probability that the number is not 0.
     probability: u32,
 }
 
-impl RareNumber {
+impl MostlyZeroModel {
     /// The least probability, and the pace at which it follows the flags.
     const LEAST: u32 = 8;
     const SHIFT: u32 = 3;
@@ -40,19 +40,19 @@ impl RareNumber {
 pub struct HeaderModel {
     /// The code of the last section's kind.
     kind: usize,
-    other_kind: RareNumber,
-    shortfall: RareNumber,
-    odd_start: RareNumber,
+    other_kind: MostlyZeroModel,
+    shortfall: MostlyZeroModel,
+    odd_start: MostlyZeroModel,
     /// In UTF-16, the byte of an odd start.
-    pub odd_byte: RareNumber,
+    pub odd_byte: MostlyZeroModel,
     /// In UTF-16, how many more bytes the narrow form has than there are units.
-    pub extra_bytes: RareNumber,
+    pub extra_bytes: MostlyZeroModel,
 }
 
 impl HeaderModel {
     pub fn new() -> Self {
         let [other_kind, shortfall, odd_start, odd_byte, extra_bytes] =
-            [const { RareNumber::new() }; _];
+            [const { MostlyZeroModel::new() }; _];
         Self { kind: 0, other_kind, shortfall, odd_start, odd_byte, extra_bytes }
     }
 

@@ -17,7 +17,7 @@ use super::fields::{self, Rendering, Span};
 use super::header::HeaderModel;
 use super::model::Model;
 use super::section::{Detector, Kind, Section};
-use super::split::Shape;
+use super::split::VariableFormat;
 use super::utf16;
 use crate::binary::Binary;
 use crate::entropy::trailer::{self, SECTION};
@@ -59,7 +59,7 @@ fn reach(start: usize, len: usize, block_len: usize) -> usize {
 
 /// Encodes one run.
 pub struct Encoder {
-    run: Run<Shape>,
+    run: Run<VariableFormat>,
     detector: Detector,
 }
 

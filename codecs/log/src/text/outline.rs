@@ -24,9 +24,9 @@ pub fn outline(mut text: &[u8]) -> u32 {
 
 /// The latest literals: two long ones, or as many as twenty separators.
 #[derive(Clone, Copy, Default)]
-pub struct Trail(pub u64);
+pub struct RecentLiteralsHash(pub u64);
 
-impl Trail {
+impl RecentLiteralsHash {
     #[inline(always)]
     pub fn then(self, outline: u32) -> Self {
         Self((self.0 << ((outline & 31) + 1)).wrapping_add(outline.into()))

@@ -6,14 +6,14 @@ const PEERS: usize = 8;
 
 /// The latest numbers from slots that change.
 #[derive(Default)]
-pub struct Peers {
+pub struct CrossSlotNumbers {
     ring: [u64; PEERS],
     newest: usize,
     /// The latest clock time.
     clock: (Form, u64),
 }
 
-impl Peers {
+impl CrossSlotNumbers {
     #[inline(always)]
     pub fn note(&mut self, form: Form, value: u64) {
         if form.is_clock() {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bitwell_host::Registry;
 
-use super::scan::{Output, SegmentScan, Step};
+use super::scan::{Output, ScanItem, SegmentScan};
 use super::source::{RunExtent, Segment};
 use crate::decode::RunDecoder;
 use crate::format::Record;
@@ -59,17 +59,17 @@ pub(crate) struct StepDecoder {
 }
 
 impl StepDecoder {
-    pub fn step(&mut self, step: Step, outputs: &mut impl Extend<Output>) {
+    pub fn step(&mut self, step: ScanItem, outputs: &mut impl Extend<Output>) {
         match step {
-            Step::Record(found) => {
+            ScanItem::Record(found) => {
                 if let Ok(Record::Run(_)) = found.item {
                     self.runs.selection = Selection::ALL;
                 }
                 self.runs.step(found, &mut self.events);
                 outputs.extend(self.events.drain(..).map(Output::Event));
             }
-            Step::Offsets(offsets) => self.runs.selection.offsets = offsets,
-            Step::Ready(output) => {
+            ScanItem::Offsets(offsets) => self.runs.selection.offsets = offsets,
+            ScanItem::Ready(output) => {
                 self.finish(outputs);
                 outputs.extend([output]);
             }
@@ -108,7 +108,7 @@ impl<I> Decoding<I> {
     }
 }
 
-impl<I: Iterator<Item = Step>> Iterator for Decoding<I> {
+impl<I: Iterator<Item = ScanItem>> Iterator for Decoding<I> {
     type Item = Output;
 
     fn next(&mut self) -> Option<Output> {

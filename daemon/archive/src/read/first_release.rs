@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::follow::Follower;
 use super::last::Start;
 use super::reader::Reader;
-use super::scan::{Filter, SourceScan, Step};
+use super::scan::{Filter, ScanItem, SourceScan};
 use super::source::{Entry, FolderId, Listed, LocalStorage, Position, Source, Storage, StoredFile};
 use super::suffix::Amount;
 use super::summary::Summary;
@@ -58,7 +58,7 @@ impl Folder {
         let arrivals = Some(selection.arrivals.clone());
         let filter = Filter { arrivals, keeps_all_records: true, ..Filter::default() };
         SourceScan::new(&self.source(), &filter)
-            .filter_map(|step| if let Step::Record(found) = step { Some(found) } else { None })
+            .filter_map(|step| if let ScanItem::Record(found) = step { Some(found) } else { None })
     }
 
     /// Sums up its segments.
@@ -93,7 +93,7 @@ impl Storage for Folder {
         let (sequence, kind) = name.ok_or(ErrorKind::NotFound)?;
         let segment = Folder::open(self, sequence)?.filter(|segment| segment.kind == kind);
         let modified = path.metadata().and_then(|stat| stat.modified()).ok().map(Millis::from);
-        Ok(Arc::new(OnDisk(segment.ok_or(ErrorKind::NotFound)?.file, modified)))
+        Ok(Arc::new(FileWithMtime(segment.ok_or(ErrorKind::NotFound)?.file, modified)))
     }
 
     fn folder_id(&self, folder: &Path) -> Option<FolderId> {
@@ -102,9 +102,9 @@ impl Storage for Folder {
 }
 
 /// A file, and when it had last changed when it was opened.
-struct OnDisk(Arc<dyn DiskFile>, Option<Millis>);
+struct FileWithMtime(Arc<dyn DiskFile>, Option<Millis>);
 
-impl StoredFile for OnDisk {
+impl StoredFile for FileWithMtime {
     fn size(&self) -> io::Result<u64> {
         self.0.size()
     }

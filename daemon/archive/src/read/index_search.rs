@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use bitwell_index::Query;
 
-use super::skip::{Skip, SkipIndex};
+use super::skip::{SkipIndex, SkippableRange};
 use super::source::Segment;
 use crate::index::IndexedRun;
 
@@ -23,13 +23,13 @@ use crate::index::IndexedRun;
 /// ```
 pub struct IndexSearch {
     query: Query,
-    misses: Mutex<IndexMisses>,
+    misses: Mutex<InconclusiveLookups>,
 }
 
 /// Where an [`IndexSearch`] could not tell whether there is a match.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct IndexMisses {
+pub struct InconclusiveLookups {
     /// Sealed segments and files with text that no sound index covers.
     pub unindexed_segments: u64,
     /// Runs whose index had no room for the query's kinds of key.
@@ -43,11 +43,11 @@ impl IndexSearch {
     }
 
     /// What it has met so far.
-    pub fn misses(&self) -> IndexMisses {
+    pub fn misses(&self) -> InconclusiveLookups {
         self.misses.lock().map(|misses| *misses).unwrap_or_default()
     }
 
-    fn count(&self, field: fn(&mut IndexMisses) -> &mut u64) {
+    fn count(&self, field: fn(&mut InconclusiveLookups) -> &mut u64) {
         self.misses.lock().into_iter().for_each(|mut misses| *field(&mut misses) += 1);
     }
 
@@ -55,7 +55,7 @@ impl IndexSearch {
         &self,
         IndexedRun { bytes, offsets, index }: IndexedRun,
         ends_segment: bool,
-    ) -> Option<Skip> {
+    ) -> Option<SkippableRange> {
         if index.has_gap || offsets.is_empty() {
             return None;
         }
@@ -69,12 +69,18 @@ impl IndexSearch {
         // follows. Only at the end of a segment may there be none.
         let is_worth_it = lines > 0 && (index.ends_line || ends_segment);
         let from = offsets.start + needed.len;
-        is_worth_it.then_some(Skip { bytes, offsets, from, lines, ends_line: index.ends_line })
+        is_worth_it.then_some(SkippableRange {
+            bytes,
+            offsets,
+            from,
+            lines,
+            ends_line: index.ends_line,
+        })
     }
 }
 
 impl SkipIndex for IndexSearch {
-    fn skips(&self, segment: &Segment) -> Vec<Skip> {
+    fn skips(&self, segment: &Segment) -> Vec<SkippableRange> {
         let text = segment.seal().map(|seal| seal.offsets);
         let (mut skips, mut indexed_len) = (Vec::new(), 0u64);
         for index in segment.indexes_backward(self.query.first_class()) {

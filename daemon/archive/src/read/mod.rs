@@ -22,12 +22,12 @@ mod summary;
 
 pub use first_release::{FolderFollower, Place};
 pub use follow::Follower;
-pub use index_search::{IndexMisses, IndexSearch};
+pub use index_search::{InconclusiveLookups, IndexSearch};
 pub use last::Start;
 pub use lines::{LONGEST_LINE, Line, LineBatch};
 pub use queue::ReadQueue;
 pub use reader::Reader;
-pub use skip::{Skip, SkipIndex, Statistics};
+pub use skip::{SkipIndex, SkippableRange, Statistics};
 pub use source::{
     Entry, FolderId, LocalStorage, Position, Segment, Source, Storage, StoredFile, ending_of,
 };

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::decoding::{Codecs, StepDecoder};
 use super::index_check::IndexCheck;
 use super::lines::{LineAssembler, LineBatch};
-use super::scan::{Filter, Output, SourceScan, Step};
+use super::scan::{Filter, Output, ScanItem, SourceScan};
 use super::source::Source;
 use crate::decode::RunDecoder;
 use crate::format::Record;
@@ -128,7 +128,7 @@ struct Task {
     source: usize,
     /// Whether another thread may take it and those after it.
     starts_job: bool,
-    step: Step,
+    step: ScanItem,
 }
 
 fn tasks(
@@ -154,11 +154,11 @@ fn tasks(
         let steps = std::iter::from_fn(move || scan.as_mut().filter(|_| is_wanted())?.next());
         // A job holds one segment open and has one run, so the number of jobs bounds both.
         let (mut has_begun, mut has_run) = (false, false);
-        steps.chain([Step::Ready(Output::End)]).map(move |step| {
+        steps.chain([ScanItem::Ready(Output::End)]).map(move |step| {
             let is_first = !std::mem::replace(&mut has_begun, true);
             let starts_job = match &step {
-                Step::Ready(Output::Segment(_)) => (true, has_run = false).0,
-                Step::Record(found) if matches!(found.item, Ok(Record::Run(_))) => {
+                ScanItem::Ready(Output::Segment(_)) => (true, has_run = false).0,
+                ScanItem::Record(found) if matches!(found.item, Ok(Record::Run(_))) => {
                     std::mem::replace(&mut has_run, true)
                 }
                 _ => false,
@@ -184,15 +184,15 @@ impl Stage for Worker {
     fn size(task: &Task) -> usize {
         size_of::<Task>()
             + match &task.step {
-                Step::Record(found) => RunDecoder::<&bitwell_host::Registry>::size(found),
-                Step::Ready(Output::Event(Event::Text(text))) => text.bytes.len(),
+                ScanItem::Record(found) => RunDecoder::<&bitwell_host::Registry>::size(found),
+                ScanItem::Ready(Output::Event(Event::Text(text))) => text.bytes.len(),
                 _ => 0,
             }
     }
 
     fn step(&mut self, Task { source, step, .. }: Task, outputs: &mut Vec<Output>) {
         let is_wanted = self.abandoned.load(Ordering::Relaxed) <= source;
-        if is_wanted || matches!(step, Step::Ready(Output::End)) {
+        if is_wanted || matches!(step, ScanItem::Ready(Output::End)) {
             self.decoder.step(step, outputs);
         }
     }

@@ -9,7 +9,7 @@ use super::source::Segment;
 pub trait SkipIndex: Send + Sync {
     /// What need not be read of `segment`, in the file's order. It is asked before any of the
     /// segment is scanned, and may be asked about several segments at once.
-    fn skips(&self, segment: &Segment) -> Vec<Skip>;
+    fn skips(&self, segment: &Segment) -> Vec<SkippableRange>;
 }
 
 /// A run, or the end of one, that need not be decoded.
@@ -18,7 +18,7 @@ pub trait SkipIndex: Send + Sync {
 /// That text may begin inside a line, even one from an earlier run or segment: if the reader
 /// has given the start of that line, it decodes the rest of it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Skip {
+pub struct SkippableRange {
     /// The run's place in the file, from its header to just after its end.
     pub bytes: Range<u64>,
     /// The place of the run's text in the stream.
@@ -32,7 +32,7 @@ pub struct Skip {
     pub ends_line: bool,
 }
 
-impl Skip {
+impl SkippableRange {
     /// Where the bytes that must be read before the skip end, at the latest.
     pub(crate) fn last_needed_byte(&self) -> u64 {
         if self.is_whole_run() { self.bytes.start } else { self.bytes.end }

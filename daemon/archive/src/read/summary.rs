@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::scan::{Filter, SegmentScan, Step};
+use super::scan::{Filter, ScanItem, SegmentScan};
 use super::source::{Listed, Opened, Position, Segment, Source, Stream};
 use crate::format::{Record, Seal};
 use crate::store::FileKind;
@@ -196,7 +196,7 @@ fn runs_in(segment: &Arc<Segment>) -> io::Result<Vec<Run>> {
     let (mut runs, mut clock, mut is_joined) =
         (Vec::<Run>::new(), crate::format::Clock::NONE, false);
     for step in SegmentScan::new(segment, &filter, Default::default(), Vec::new()) {
-        let Step::Record(found) = step else { continue };
+        let ScanItem::Record(found) = step else { continue };
         match (found.item, runs.last_mut()) {
             (Ok(Record::Run(header)), last) => {
                 clock = header.clock;

@@ -11,7 +11,7 @@ use elf::{ElfStream, ParseError};
 
 /// The parts of a library that make the loader treat a private copy unlike the original.
 #[derive(Default)]
-pub(crate) struct Linkage {
+pub(crate) struct DynamicLinkInfo {
     /// It defines `STB_GNU_UNIQUE` symbols. The loader binds each to the first definition that the
     /// process ever saw, whatever `RTLD_LOCAL` says, so a second build would use the first's data.
     pub has_unique_symbols: bool,
@@ -21,7 +21,7 @@ pub(crate) struct Linkage {
     pub own_libraries: Vec<PathBuf>,
 }
 
-impl Linkage {
+impl DynamicLinkInfo {
     /// Reads a copy of the library at `path`. Tables that cannot be read are left to the loader.
     pub fn read(copy: &File, path: &Path) -> Self {
         Self::parse(copy, path).unwrap_or_default()

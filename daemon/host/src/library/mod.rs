@@ -26,7 +26,7 @@ use rustix::fs::Mode;
 
 pub(crate) use file::check_file_size_limit;
 use file::{has_mode, open_protected, seal};
-use linkage::Linkage;
+use linkage::DynamicLinkInfo;
 pub use native::NativeCodec;
 
 /// Why a library cannot be used.
@@ -41,7 +41,7 @@ pub struct LoadError {
 pub struct LibraryCopy {
     path: PathBuf,
     bytes: File,
-    linkage: OnceLock<Linkage>,
+    linkage: OnceLock<DynamicLinkInfo>,
 }
 
 /// Tells one version of a file from another: its path, inode, length and time of change.
@@ -76,8 +76,8 @@ impl LibraryCopy {
         &self.path
     }
 
-    pub(crate) fn linkage(&self) -> &Linkage {
-        self.linkage.get_or_init(|| Linkage::read(&self.bytes, &self.path))
+    pub(crate) fn linkage(&self) -> &DynamicLinkInfo {
+        self.linkage.get_or_init(|| DynamicLinkInfo::read(&self.bytes, &self.path))
     }
 
     /// Why the library runs only in workers even if it is trusted, and what its author can do.
@@ -87,7 +87,7 @@ impl LibraryCopy {
 
     /// The `LD_LIBRARY_PATH` that gives a worker what `$ORIGIN` would, if the library uses that.
     pub(crate) fn search_path(&self) -> io::Result<Option<OsString>> {
-        let Linkage { origin_folders, own_libraries, .. } = self.linkage();
+        let DynamicLinkInfo { origin_folders, own_libraries, .. } = self.linkage();
         if origin_folders.is_empty() {
             return Ok(None);
         }

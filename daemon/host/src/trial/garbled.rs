@@ -4,8 +4,8 @@ use bitwell_codec_api::abi::CORRUPT;
 use bitwell_codec_api::{Error, MAX_BLOCK};
 use fastrand::Rng;
 
-use super::TrialResult;
 use super::harness::Harness;
+use super::result::TrialResult;
 
 /// How often each kind of damage is tried.
 const ROUNDS: usize = 5;

@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use rustix::mm::{self, MapFlags, MprotectFlags, ProtFlags};
 
-use super::TrialResult;
+use super::result::TrialResult;
 
 const MARGIN: usize = 256;
 /// What a margin holds until someone writes to it.

@@ -3,8 +3,8 @@
 use bitwell_codec_api::abi::NO_ROOM;
 use bitwell_codec_api::{Error, payload_room};
 
-use super::TrialResult;
 use super::guarded_buffer::{End, GuardedBuffer};
+use super::result::TrialResult;
 use crate::trial::case::{Case, Trial};
 use crate::{BlockDecoder, BlockEncoder, Engine, NativeCodec, Setup};
 

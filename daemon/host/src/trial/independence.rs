@@ -3,8 +3,8 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Barrier;
 
-use super::TrialResult;
 use super::harness::Harness;
+use super::result::TrialResult;
 
 /// How many runs are worked on at once.
 pub(super) const LANES: usize = 4;

@@ -5,8 +5,8 @@
 use bitwell_codec_api::payload_room;
 use bitwell_config::units::rounded_size;
 
-use super::TrialResult;
 use super::harness::{Harness, compare, fitting};
+use super::result::TrialResult;
 use crate::memory::{MemoryMeter, Usage};
 
 /// What the stack and the allocator may add. A worker allows more, so a codec that passes has room.

@@ -6,10 +6,12 @@ mod guarded_buffer;
 mod harness;
 mod independence;
 mod memory;
+mod result;
 mod round_trip;
 mod speed;
 
 use bitwell_codec_api::abi::BAD_SETTINGS;
+use result::TrialResult;
 use serde::{Deserialize, Serialize};
 
 pub use speed::Figures;
@@ -38,9 +40,6 @@ pub(crate) enum Verdict {
     Measured([Figures; 2]),
     Failed(String),
 }
-
-/// A fault of the codec, in words.
-type TrialResult<T> = Result<T, String>;
 
 /// Tries `case`, and calls `announce` before each call into the codec.
 pub(crate) fn run(

@@ -1,7 +1,7 @@
 //! Blocks go through an encoder and a decoder as the host would send them.
 
-use super::TrialResult;
 use super::harness::Harness;
+use super::result::TrialResult;
 
 /// Each payload is decoded before the next block is encoded, so nothing can be held back.
 pub(super) fn check(harness: &Harness) -> TrialResult<()> {

@@ -6,8 +6,8 @@ use bitwell_codec_api::payload_room;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
-use super::TrialResult;
 use super::harness::{Harness, compare, fitting};
+use super::result::TrialResult;
 use crate::codec::{Engine, Setup, Spec, Trust};
 use crate::library::{LINKED, linked_codecs};
 use crate::trial::case::Cuts;

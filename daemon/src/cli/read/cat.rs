@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::decoding::Decoding;
-use super::excerpt::{Excerpt, LineFormat, LineWriter};
+use super::excerpt::{LineFormat, LineWriter, SourceLines};
 use super::merge::merge;
 use super::source::find_all;
 use super::time::TimeRange;
@@ -45,7 +45,7 @@ impl Cat {
             let excerpts = sources.iter().enumerate().map(|(index, source)| {
                 let batches =
                     reader.batches(source).filter_map(|event| faults.borrow_mut().sift(event));
-                batches.map(move |batch| Excerpt::of(index, batch.text))
+                batches.map(move |batch| SourceLines::of(index, batch.text))
             });
             merge(excerpts, |excerpt| {
                 lines.write(&excerpt, &sources[excerpt.source], &self.format)
@@ -59,7 +59,7 @@ impl Cat {
                     |output: &mut dyn Write| if source.is_pipe() { output.flush() } else { Ok(()) };
                 if by_lines {
                     for batch in queue.next_batches().filter_map(|event| faults.sift(event)) {
-                        lines.write(&Excerpt::of(index, batch.text), source, &self.format)?;
+                        lines.write(&SourceLines::of(index, batch.text), source, &self.format)?;
                         flush(&mut lines.output)?;
                     }
                 } else {

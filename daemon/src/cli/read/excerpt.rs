@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 /// One or more whole lines of one source, which arrived together.
 #[derive(Default)]
-pub struct Excerpt {
+pub struct SourceLines {
     /// The source's place in the command's list of them.
     pub source: usize,
     pub time: Option<Millis>,
@@ -23,7 +23,7 @@ pub struct Excerpt {
     pub starts_group: bool,
 }
 
-impl Excerpt {
+impl SourceLines {
     pub fn of(source: usize, Text { offset, arrivals, bytes }: Text) -> Self {
         let time = arrivals.map(|arrivals| *arrivals.start());
         Self { source, time, offset, bytes, ..Self::default() }
@@ -98,7 +98,7 @@ impl<W: Write> LineWriter<W> {
     /// Prints lines as `format` says. One that is unfinished gets a newline if another follows.
     pub fn write(
         &mut self,
-        excerpt: &Excerpt,
+        excerpt: &SourceLines,
         source: &Source,
         format: &LineFormat,
     ) -> io::Result<()> {
@@ -135,7 +135,7 @@ impl<W: Write> LineWriter<W> {
     pub fn write_json(
         &mut self,
         line: &[u8],
-        excerpt: &Excerpt,
+        excerpt: &SourceLines,
         source: &Source,
     ) -> io::Result<()> {
         let exact = str::from_utf8(line).ok();

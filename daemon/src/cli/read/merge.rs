@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use bitwell_archive::Millis;
 
-use super::excerpt::Excerpt;
+use super::excerpt::SourceLines;
 
 /// How many sources, and how many temporary files, are read at once.
 const OPEN_SOURCES: usize = 12;
@@ -18,9 +18,9 @@ const OPEN_FILES: usize = 32;
 const ZSTD_LEVEL: i32 = 1;
 
 /// Gives `consume` the excerpts of all `sources`, each of which is begun as late as can be.
-pub fn merge<I: Iterator<Item = Excerpt>>(
+pub fn merge<I: Iterator<Item = SourceLines>>(
     mut sources: impl ExactSizeIterator<Item = I>,
-    consume: impl FnMut(Excerpt) -> io::Result<()>,
+    consume: impl FnMut(SourceLines) -> io::Result<()>,
 ) -> io::Result<()> {
     if sources.len() <= OPEN_SOURCES {
         return interleave(sources.map(|source| source.map(Ok)).collect(), consume);
@@ -43,8 +43,8 @@ pub fn merge<I: Iterator<Item = Excerpt>>(
 
 /// Of two excerpts with one time, that of the earlier source goes first.
 fn interleave(
-    mut sources: Vec<impl Iterator<Item = io::Result<Excerpt>>>,
-    mut consume: impl FnMut(Excerpt) -> io::Result<()>,
+    mut sources: Vec<impl Iterator<Item = io::Result<SourceLines>>>,
+    mut consume: impl FnMut(SourceLines) -> io::Result<()>,
 ) -> io::Result<()> {
     let heads = sources.iter_mut().map(|source| source.next().transpose());
     let mut heads: Vec<_> = heads.collect::<io::Result<_>>()?;
@@ -57,7 +57,7 @@ fn interleave(
     }
 }
 
-fn spill(sources: Vec<impl Iterator<Item = io::Result<Excerpt>>>) -> io::Result<File> {
+fn spill(sources: Vec<impl Iterator<Item = io::Result<SourceLines>>>) -> io::Result<File> {
     let write = || {
         let mut output = BufWriter::new(zstd::Encoder::new(tempfile::tempfile()?, ZSTD_LEVEL)?);
         interleave(sources, |excerpt| write_excerpt(&excerpt, &mut output))?;
@@ -72,7 +72,7 @@ fn spill(sources: Vec<impl Iterator<Item = io::Result<Excerpt>>>) -> io::Result<
 
 fn read_back(
     files: Vec<(usize, File)>,
-) -> io::Result<Vec<impl Iterator<Item = io::Result<Excerpt>>>> {
+) -> io::Result<Vec<impl Iterator<Item = io::Result<SourceLines>>>> {
     let excerpts = |(_, file)| {
         let mut input = BufReader::new(zstd::Decoder::new(file)?);
         Ok(std::iter::from_fn(move || read_excerpt(&mut input).transpose()))
@@ -80,8 +80,9 @@ fn read_back(
     files.into_iter().map(excerpts).collect()
 }
 
-fn write_excerpt(excerpt: &Excerpt, output: &mut impl Write) -> io::Result<()> {
-    let Excerpt { source, time, offset, ref bytes, number, is_context, starts_group } = *excerpt;
+fn write_excerpt(excerpt: &SourceLines, output: &mut impl Write) -> io::Result<()> {
+    let SourceLines { source, time, offset, ref bytes, number, is_context, starts_group } =
+        *excerpt;
     let (time_word, len) = (time.map_or(0, |time| time.0 as u64), bytes.len() as u64);
     let words = [source as u64, time_word, offset, number.unwrap_or(0), len];
     output.write_all(words.map(u64::to_le_bytes).as_flattened())?;
@@ -90,7 +91,7 @@ fn write_excerpt(excerpt: &Excerpt, output: &mut impl Write) -> io::Result<()> {
     output.write_all(bytes)
 }
 
-fn read_excerpt(input: &mut impl BufRead) -> io::Result<Option<Excerpt>> {
+fn read_excerpt(input: &mut impl BufRead) -> io::Result<Option<SourceLines>> {
     if input.fill_buf()?.is_empty() {
         return Ok(None);
     }
@@ -103,7 +104,7 @@ fn read_excerpt(input: &mut impl BufRead) -> io::Result<Option<Excerpt>> {
     input.take(len).read_to_end(&mut bytes)?;
     let (time, number) = (has_time.then_some(Millis(time as i64)), has_number.then_some(number));
     let (source, bytes) = (source as usize, bytes.into());
-    Ok(Some(Excerpt { source, time, offset, bytes, number, is_context, starts_group }))
+    Ok(Some(SourceLines { source, time, offset, bytes, number, is_context, starts_group }))
 }
 
 #[cfg(test)]
@@ -118,11 +119,11 @@ mod tests {
             .collect();
         let sources = || {
             times.iter().enumerate().map(|(source, times)| {
-                times.iter().map(move |&time| Excerpt {
+                times.iter().map(move |&time| SourceLines {
                     source,
                     time: (time >= 0).then_some(Millis(time)),
                     bytes: format!("{source} at {time}\n").into(),
-                    ..Excerpt::default()
+                    ..SourceLines::default()
                 })
             })
         };

@@ -7,7 +7,7 @@ use bitwell_client::StreamName;
 
 use crate::server::daemon::Daemon;
 use crate::server::rules::{Credentials, ListenerRule};
-use crate::server::scheduler::Source;
+use crate::server::scheduler::Resumability;
 use crate::server::stream::StreamHandle;
 use crate::server::stream_table::Owner;
 
@@ -74,9 +74,10 @@ impl Batcher {
     /// Hands the text over to the streams.
     pub fn deliver(&mut self) {
         for (handle, batch) in self.batches.values_mut() {
-            match self.is_discarding && handle.stream.room_now(Source::Unresumable).is_none() {
+            match self.is_discarding && handle.stream.room_now(Resumability::Unresumable).is_none()
+            {
                 true => handle.count_dropped(&std::mem::take(batch)),
-                false => handle.send(std::mem::take(batch), None, Source::Unresumable),
+                false => handle.send(std::mem::take(batch), None, Resumability::Unresumable),
             }
         }
     }
@@ -91,7 +92,7 @@ impl Batcher {
         let latest = std::mem::take(&mut self.batches).into_values().map(|(handle, _)| handle);
         for handle in latest.chain(target.cloned()) {
             self.is_discarding |=
-                handle.stream.room(Source::Unresumable, &has_hung_up).await.is_none();
+                handle.stream.room(Resumability::Unresumable, &has_hung_up).await.is_none();
         }
         self.daemon.context.scheduler.backlog(|backlog| backlog.read_size())
     }

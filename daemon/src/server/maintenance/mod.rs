@@ -22,7 +22,7 @@ use step::retry_with_backoff;
 pub fn start(stream: &Arc<Stream>, context: &Context) {
     let stream = Arc::clone(stream);
     context.file_tasks.spawn(async move {
-        let history = sealing::History::default();
+        let history = sealing::SealingState::default();
         tokio::join!(
             retry_with_backoff(
                 &stream,

@@ -22,12 +22,15 @@ const MOST_PREEMPTIONS: u32 = 3;
 
 /// What one sealing of a stream leaves for the next to know.
 #[derive(Default)]
-pub(super) struct History {
+pub(super) struct SealingState {
     preemptions: AtomicU32,
     has_told_of_growth: AtomicBool,
 }
 
-pub(super) async fn seal_next(stream: &Arc<Stream>, history: &History) -> Result<Step, String> {
+pub(super) async fn seal_next(
+    stream: &Arc<Stream>,
+    history: &SealingState,
+) -> Result<Step, String> {
     let folder = stream.folder.clone();
     // A resealing holds the lock for as long as it has a draft, so any other is a crash's leftover.
     let exclusion = stream.sealing_lock.try_lock().ok();
@@ -79,7 +82,7 @@ pub(super) async fn seal_next(stream: &Arc<Stream>, history: &History) -> Result
     Ok(Step::Done)
 }
 
-fn report(stream: &Stream, sequence: Sequence, outcome: SealingOutcome, history: &History) {
+fn report(stream: &Stream, sequence: Sequence, outcome: SealingOutcome, history: &SealingState) {
     let SealingOutcome { len_before, len_after, warning, would_have_grown, .. } = outcome;
     history.preemptions.store(0, Relaxed);
     if let Some(warning) = warning {

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use super::ack_sender::AckSender;
 use super::write::join;
 use crate::server::memory::ByteBudget;
-use crate::server::scheduler::Source;
+use crate::server::scheduler::Resumability;
 use crate::server::socket::{Connection, share_thread};
 use crate::server::stream::{AckState, WriterSession};
 use crate::server::task::{lock, stopped};
@@ -30,7 +30,7 @@ pub(super) async fn serve(
 ) -> Result<(), Refusal> {
     let writer = WriterId { user: WriterId::BATCH_USER, number: fastrand::u64(..) };
     let (mut session, acks) =
-        Box::pin(join(fields, (writer, 0), Source::Resumable, connection)).await?;
+        Box::pin(join(fields, (writer, 0), Resumability::Resumable, connection)).await?;
     // Its checkpoints, and not its identity, tell a client where to go on.
     session.has_finished = true;
     let (stream, rules) = (Arc::clone(&session.handle.stream), connection.daemon.context.rules());
@@ -104,7 +104,7 @@ impl BatchReceiver {
                 (other, _) => return Err(Garbled::unexpected(other).into()),
             };
             self.owed.send_replace(self.offset + len as u64);
-            if stream.room(Source::Resumable, || peer.has_hung_up()).await.is_none() {
+            if stream.room(Resumability::Resumable, || peer.has_hung_up()).await.is_none() {
                 return Ok(());
             }
             let reservation = Reservation::of(&daemon.context.partial_lines, len as u64).await;
@@ -123,7 +123,7 @@ impl BatchReceiver {
             self.session.handle.send(
                 body,
                 Some(Origin { writer: self.session.writer, offset: self.offset }),
-                Source::Resumable,
+                Resumability::Resumable,
             );
             self.offset += len as u64;
             if must_flush {

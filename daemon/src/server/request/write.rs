@@ -10,7 +10,7 @@ use super::ack_sender::AckSender;
 use super::deframer::{Deframer, Part};
 use super::spec::client_spec;
 use crate::server::memory::PartialLine;
-use crate::server::scheduler::Source;
+use crate::server::scheduler::Resumability;
 use crate::server::socket::{Connection, Peer, share_thread, with_scratch};
 use crate::server::stream::{AckState, JoinRequest, WriterSession};
 use crate::server::stream_table::Owner;
@@ -28,8 +28,11 @@ pub(super) async fn serve(
     connection: &Connection,
     outbox: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
-    let source =
-        if fields.get("writer").is_some() { Source::Resumable } else { Source::Unresumable };
+    let source = if fields.get("writer").is_some() {
+        Resumability::Resumable
+    } else {
+        Resumability::Unresumable
+    };
     let number = fields.number("writer")?.unwrap_or_else(|| RandomState::new().hash_one(()));
     let confirmed =
         Some(fields.number("offset")?.unwrap_or(0)).filter(|&offset| offset <= MAX_OFFSET);
@@ -57,7 +60,7 @@ pub(super) async fn serve(
         ending = receiver.take_all(connection, acks) => ending,
     };
     // A writer without an identity has nothing to come back to.
-    receiver.session.has_finished |= source == Source::Unresumable;
+    receiver.session.has_finished |= source == Resumability::Unresumable;
     if let Some(refusal) = answers.compose(outbox) {
         return Err(refusal);
     }
@@ -71,7 +74,7 @@ pub(super) async fn serve(
 pub(super) async fn join(
     fields: &Fields,
     (writer, confirmed): (WriterId, u64),
-    source: Source,
+    source: Resumability,
     Connection { peer, daemon, .. }: &Connection,
 ) -> Result<(WriterSession, watch::Receiver<AckState>), Refusal> {
     let name =
@@ -111,7 +114,7 @@ struct TextReceiver {
     owed: watch::Sender<u64>,
     part: PartialLine,
     deframer: Deframer,
-    source: Source,
+    source: Resumability,
     /// The writer has hung up on a blocked stream, which has no room for the rest of its text.
     is_discarding: bool,
 }
@@ -128,7 +131,7 @@ impl TextReceiver {
         let is_cut = connection.daemon.context.stopping.is_cancelled()
             && ending == Ok(Ending::EndOfInput)
             && !connection.peer.has_hung_up();
-        if !(is_cut && self.source == Source::Resumable) {
+        if !(is_cut && self.source == Resumability::Resumable) {
             self.release_part();
         }
         // A writer that has yet to hear of its last bytes may have to come back and ask.
@@ -211,8 +214,8 @@ impl TextReceiver {
     fn send(&mut self, text: Vec<u8>) {
         match (self.is_discarding, self.source) {
             // It may yet come back and send the text again.
-            (true, Source::Resumable) => return,
-            (true, Source::Unresumable) => return self.session.handle.count_dropped(&text),
+            (true, Resumability::Resumable) => return,
+            (true, Resumability::Unresumable) => return self.session.handle.count_dropped(&text),
             (false, _) => {}
         }
         let origin = Origin { writer: self.session.writer, offset: self.offset };

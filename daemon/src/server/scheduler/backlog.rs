@@ -32,7 +32,7 @@ pub fn piece_cost(piece: &Piece) -> u64 {
 
 /// Where text comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum Resumability {
     /// A writer that keeps its text until it is acknowledged, and can send it again.
     Resumable,
     /// A listener's sender, a writer without an identity, or one that has hung up.
@@ -44,7 +44,7 @@ struct Account {
     used: u64,
     /// The part of that from unresumable sources, and the order in which the two kinds came.
     unresumable: u64,
-    order: VecDeque<(Source, u64)>,
+    order: VecDeque<(Resumability, u64)>,
     is_stalled: bool,
     /// It has had to drop text in this stall, and so must not gather it again.
     has_given_back: bool,
@@ -77,21 +77,22 @@ impl Backlog {
     }
 
     /// How much may be read for a stream now. `None` means that it must first store some.
-    pub fn room(&self, stream: StreamId, source: Source) -> Option<usize> {
+    pub fn room(&self, stream: StreamId, source: Resumability) -> Option<usize> {
         let Some(&Account { used, unresumable, is_stalled, has_given_back, .. }) =
             self.accounts.get(&stream)
         else {
             return Some(self.read_size());
         };
         // A listener has room of its own, so that a busy writer of the same stream cannot starve it.
-        let used = if source == Source::Unresumable && !is_stalled { unresumable } else { used };
+        let used =
+            if source == Resumability::Unresumable && !is_stalled { unresumable } else { used };
         let share = match (is_stalled, source) {
-            (false, Source::Resumable) => MOST_PER_STREAM,
-            (false, Source::Unresumable) => self.capacity / UNRESUMABLE_SHARE,
-            (true, Source::Unresumable) if !self.stalled_hold_too_much() => {
+            (false, Resumability::Resumable) => MOST_PER_STREAM,
+            (false, Resumability::Unresumable) => self.capacity / UNRESUMABLE_SHARE,
+            (true, Resumability::Unresumable) if !self.stalled_hold_too_much() => {
                 self.capacity / ONE_STALLED_SHARE
             }
-            (true, Source::Resumable) if !self.stalled_hold_too_much() && !has_given_back => {
+            (true, Resumability::Resumable) if !self.stalled_hold_too_much() && !has_given_back => {
                 MOST_PER_STREAM
             }
             // It needs only enough to find out when writing works again.
@@ -112,10 +113,10 @@ impl Backlog {
         self.used_by_stalled > self.capacity / STALLED_SHARE
     }
 
-    pub fn add(&mut self, stream: StreamId, source: Source, cost: u64) {
+    pub fn add(&mut self, stream: StreamId, source: Resumability, cost: u64) {
         self.update(stream, |account| {
             account.used += cost;
-            account.unresumable += if source == Source::Unresumable { cost } else { 0 };
+            account.unresumable += if source == Resumability::Unresumable { cost } else { 0 };
             match account.order.back_mut() {
                 Some((last, sum)) if *last == source => *sum += cost,
                 _ => account.order.push_back((source, cost)),
@@ -132,7 +133,7 @@ impl Backlog {
             {
                 let part = cost.min(*sum);
                 (cost, *sum) = (cost - part, *sum - part);
-                account.unresumable -= if *source == Source::Unresumable { part } else { 0 };
+                account.unresumable -= if *source == Resumability::Unresumable { part } else { 0 };
                 account.order.pop_front_if(|(_, sum)| *sum == 0);
             }
         });

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use super::backlog::Backlog;
 use super::model_cache::ModelCache;
 use super::shares::MemoryShares;
-use super::work::{Claimant, Event, LeaseId, Resource, StreamId, Work};
+use super::work::{Event, LeaseId, PreemptionCause, Resource, StreamId, Work};
 
 /// The most live work at once, each on a thread. Most of it waits for a disk.
 pub const MAX_LIVE_LEASES: usize = 120;
@@ -37,7 +37,7 @@ struct Holder {
     size: u64,
     since: Instant,
     is_computing: bool,
-    preempted: Option<Claimant>,
+    preempted: Option<PreemptionCause>,
 }
 
 pub struct Scheduler {
@@ -189,8 +189,8 @@ impl Scheduler {
         if !work.is_background() {
             let lack = size.saturating_sub(self.room_beside_background());
             // A job can take up its work again, while a sealing has to start over.
-            let lack = self.preempt(lack, Claimant::Live, |holder| holder.work == Work::Job);
-            self.preempt(lack, Claimant::Live, |holder| holder.work == Work::Sealing);
+            let lack = self.preempt(lack, PreemptionCause::Live, |holder| holder.work == Work::Job);
+            self.preempt(lack, PreemptionCause::Live, |holder| holder.work == Work::Sealing);
         }
         true
     }
@@ -216,12 +216,17 @@ impl Scheduler {
         }
         let has_had_turn =
             |it: &Holder| it.work == Work::Job && it.since + it.work.time_slice() <= now;
-        self.preempt(lack, Claimant::Background, has_had_turn);
+        self.preempt(lack, PreemptionCause::Background, has_had_turn);
         lack == 0
     }
 
     /// Preempts holders, the oldest first, until they cover `lack`. Returns what is still lacking.
-    fn preempt(&mut self, mut lack: u64, by: Claimant, is_meant: impl Fn(&Holder) -> bool) -> u64 {
+    fn preempt(
+        &mut self,
+        mut lack: u64,
+        by: PreemptionCause,
+        is_meant: impl Fn(&Holder) -> bool,
+    ) -> u64 {
         for (&lease, holder) in self.holders.iter_mut().filter(|(_, holder)| is_meant(holder)) {
             if lack > 0 && holder.preempted < Some(by) {
                 holder.preempted = Some(by);

@@ -12,7 +12,7 @@ mod shares;
 mod simulation;
 mod work;
 
-pub use backlog::{Source, piece_cost};
+pub use backlog::{Resumability, piece_cost};
 pub use runtime::{Lease, Preemption, SharedScheduler};
 pub use shares::{COMMIT_BUFFERS, MemoryShares, SEALING_BUFFERS};
 pub use work::{Resource, StreamId, Work};

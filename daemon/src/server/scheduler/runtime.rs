@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::backlog::Backlog;
 use super::leases::Scheduler;
 use super::shares::MemoryShares;
-use super::work::{Claimant, Event, LeaseId, Resource, StreamId, Work};
+use super::work::{Event, LeaseId, PreemptionCause, Resource, StreamId, Work};
 use crate::server::task::{lock, sleep_until};
 
 /// The heap is trimmed whenever this fraction of the codecs' memory has been evicted. A trim walks
@@ -167,7 +167,7 @@ impl SharedScheduler {
                 }
                 Event::Preempted { lease, by } => {
                     state.preemptions.get(&lease).into_iter().for_each(|preemption| {
-                        if by == Claimant::Live {
+                        if by == PreemptionCause::Live {
                             preemption.urgent.cancel();
                         }
                         preemption.wanted.cancel();

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::backlog::{LEAST_PER_STREAM, LONGEST_READ, Source};
+use super::backlog::{LEAST_PER_STREAM, LONGEST_READ, Resumability};
 use super::leases::{MAX_LIVE_LEASES, MAX_SEALINGS, Scheduler};
 use super::shares::MemoryShares;
-use super::work::{Claimant, Event, LeaseId, StreamId, Work};
+use super::work::{Event, LeaseId, PreemptionCause, StreamId, Work};
 
 const SCHEDULES: u64 = 2000;
 const MIB: u64 = 1 << 20;
@@ -32,7 +32,7 @@ enum Step {
 struct Client {
     work: Work,
     codec: u64,
-    source: Source,
+    source: Resumability,
     is_stalled: bool,
     /// Its request or lease, the size that it holds, and when it asked.
     lease: Option<(LeaseId, u64, Instant)>,
@@ -74,7 +74,11 @@ impl Simulation {
             let random = &mut simulation.random;
             let work =
                 if random.bool() { Work::LargeCommit } else { random.choice(Work::ALL).unwrap() };
-            let source = if random.u8(..4) == 0 { Source::Unresumable } else { Source::Resumable };
+            let source = if random.u8(..4) == 0 {
+                Resumability::Unresumable
+            } else {
+                Resumability::Resumable
+            };
             let codec = simulation.codec_for(work);
             simulation.clients.push(Client {
                 work,
@@ -190,7 +194,7 @@ impl Simulation {
         if !client.is_stalled {
             self.drain(index, 0);
         } else if self.scheduler.backlog.must_give_back(stream)
-            && client.source == Source::Resumable
+            && client.source == Resumability::Resumable
         {
             self.drain(index, LONGEST_READ);
         }
@@ -214,7 +218,9 @@ impl Simulation {
                 }
                 Event::Preempted { lease, by } => {
                     let work = self.clients[self.owners[&lease]].work;
-                    assert!(work == Work::Job || (work, by) == (Work::Sealing, Claimant::Live));
+                    assert!(
+                        work == Work::Job || (work, by) == (Work::Sealing, PreemptionCause::Live)
+                    );
                     self.preemptions += 1;
                     self.within(STOP_MS, Step::Finish(self.owners[&lease], lease));
                 }
@@ -310,15 +316,15 @@ fn slow_disks_take_no_worker_and_only_so_many_threads() {
 #[test]
 fn a_busy_writer_leaves_a_listener_of_its_stream_room() {
     let (mut backlog, id) = (Scheduler::new(MemoryShares::of(2048 * MIB), 2).backlog, StreamId(0));
-    for source in [Source::Resumable, Source::Unresumable] {
+    for source in [Resumability::Resumable, Resumability::Unresumable] {
         assert!(backlog.room(id, source).is_some());
         while let Some(room) = backlog.room(id, source) {
             backlog.add(id, source, room as u64);
         }
     }
     backlog.release(id, backlog.used_by(id) - MIB);
-    backlog.add(id, Source::Resumable, 15 * MIB);
-    assert!(backlog.room(id, Source::Unresumable).is_some());
+    backlog.add(id, Resumability::Resumable, 15 * MIB);
+    assert!(backlog.room(id, Resumability::Unresumable).is_some());
 }
 
 #[test]
@@ -332,16 +338,16 @@ fn a_healthy_stream_keeps_most_of_its_room_beside_stalled_ones() {
         backlog.set_stalled(StreamId(id), stalls);
         match (stalls, source) {
             (false, _) => backlog.release(StreamId(id), held),
-            (true, Source::Resumable) if backlog.must_give_back(StreamId(id)) => {
+            (true, Resumability::Resumable) if backlog.must_give_back(StreamId(id)) => {
                 backlog.release(StreamId(id), held - LONGEST_READ)
             }
             _ => {}
         }
         held
     };
-    let alone = fill(0, Source::Resumable, false);
+    let alone = fill(0, Resumability::Resumable, false);
     (1..=16).for_each(|id| {
-        _ = fill(id, [Source::Resumable, Source::Unresumable][id as usize % 2], true)
+        _ = fill(id, [Resumability::Resumable, Resumability::Unresumable][id as usize % 2], true)
     });
-    assert!(fill(0, Source::Resumable, false) >= alone * 3 / 4);
+    assert!(fill(0, Resumability::Resumable, false) >= alone * 3 / 4);
 }

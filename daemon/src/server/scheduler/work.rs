@@ -64,7 +64,7 @@ pub enum Resource {
 
 /// Who needs the memory of background work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Claimant {
+pub enum PreemptionCause {
     /// Other background work, whose turn it is.
     Background,
     /// A live stream, which cannot commit without it.
@@ -77,5 +77,5 @@ pub enum Event {
     /// The request may start, once the idle models of these streams are freed.
     Granted { lease: LeaseId, evicted: Vec<StreamId> },
     /// The holder must stop soon, and ask again.
-    Preempted { lease: LeaseId, by: Claimant },
+    Preempted { lease: LeaseId, by: PreemptionCause },
 }

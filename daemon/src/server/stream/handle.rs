@@ -14,7 +14,7 @@ use super::shared::Stream;
 use super::state::Obstacle;
 use crate::server::context::Context;
 use crate::server::memory::size_class;
-use crate::server::scheduler::{Resource, Source, piece_cost};
+use crate::server::scheduler::{Resource, Resumability, piece_cost};
 use crate::server::stats::StreamStats;
 use crate::server::task::{lock, stopped};
 use bitwell_archive::Millis;
@@ -75,7 +75,7 @@ impl StreamHandle {
     }
 
     /// Queues text, which the caller has read within [`Stream::room`].
-    pub fn send(&self, mut text: Vec<u8>, origin: Option<Origin>, source: Source) {
+    pub fn send(&self, mut text: Vec<u8>, origin: Option<Origin>, source: Resumability) {
         if !text.is_empty() {
             text.shrink_to(size_class(text.len()));
             let piece = Piece { origin, arrival: Millis::now(), text: text.into() };

@@ -9,7 +9,7 @@ use bitwell_host::Spec;
 use tokio::sync::{oneshot, watch};
 
 use super::sessions::AckState;
-use crate::server::scheduler::Source;
+use crate::server::scheduler::Resumability;
 
 /// The channel needs no bound of its own: text is sent only when the backlog has room, and each
 /// of the others a few times per connection.
@@ -38,7 +38,7 @@ pub struct JoinRequest {
     pub writer: WriterId,
     /// How many of its bytes it knows to be stored.
     pub confirmed: u64,
-    pub source: Source,
+    pub source: Resumability,
     pub codec: Option<Spec>,
 }
 

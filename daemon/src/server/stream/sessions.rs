@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use bitwell_client::wire::{Code, Refusal};
 use tokio::sync::watch;
 
-use crate::server::scheduler::Source;
+use crate::server::scheduler::Resumability;
 use bitwell_archive::Millis;
 use bitwell_archive::format::WriterId;
 use bitwell_archive::store::{Piece, StreamWriter};
@@ -70,7 +70,7 @@ impl WriterSessions {
         &mut self,
         writer: WriterId,
         confirmed: u64,
-        source: Source,
+        source: Resumability,
         store: &mut StreamWriter,
     ) -> Result<watch::Receiver<AckState>, Refusal> {
         if confirmed > 0 && !self.sessions.contains_key(&writer) && !store.has_lost_writers() {
@@ -95,7 +95,7 @@ impl WriterSessions {
             self.absent.remove(&(since, writer));
         }
         session.connections += 1;
-        session.can_resend = source == Source::Resumable;
+        session.can_resend = source == Resumability::Resumable;
         let (sender, acks) =
             watch::channel(AckState { stored: held.max(confirmed), ..AckState::default() });
         if let Some(replaced) = session.acks.replace(sender) {

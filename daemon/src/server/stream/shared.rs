@@ -15,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::state::{State, Transition};
 use crate::server::context::Context;
-use crate::server::scheduler::{Source, StreamId};
+use crate::server::scheduler::{Resumability, StreamId};
 use crate::server::stats::StreamStats;
 use crate::server::task::lock;
 
@@ -109,19 +109,23 @@ impl Stream {
     }
 
     /// How much may be read for it now. The answer holds until the next `await`.
-    pub fn room_now(&self, source: Source) -> Option<usize> {
+    pub fn room_now(&self, source: Resumability) -> Option<usize> {
         self.context.scheduler.backlog(|backlog| backlog.room(self.id, source))
     }
 
     /// Waits until more may be read for it, and says how much. A peer that hangs up while the
     /// stream is blocked must give up its connection: if what it left finds no room, that is `None`.
-    pub async fn room(&self, source: Source, has_hung_up: impl Fn() -> bool) -> Option<usize> {
+    pub async fn room(
+        &self,
+        source: Resumability,
+        has_hung_up: impl Fn() -> bool,
+    ) -> Option<usize> {
         loop {
             if let Some(room) = self.room_now(source) {
                 return Some(room);
             }
             if self.state().is_blocked() && has_hung_up() {
-                return self.room_now(Source::Unresumable);
+                return self.room_now(Resumability::Unresumable);
             }
             self.flush_wanted.notify_one();
             self.next_progress().await;

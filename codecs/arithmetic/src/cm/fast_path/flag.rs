@@ -47,14 +47,14 @@ impl FlagOutcome {
 /// The byte that has followed a context every time of late.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-struct Streak {
+struct SuccessorStreak {
     check: u16,
     byte: u8,
     /// Twice the length, plus one if another byte has ever come here.
     state: u8,
 }
 
-impl Streak {
+impl SuccessorStreak {
     #[inline(always)]
     fn len(self) -> u8 {
         self.state / 2
@@ -110,8 +110,8 @@ impl FastGuess {
 }
 
 pub struct FastPath {
-    literals: Table<[Streak; LITERAL_LEN]>,
-    streaks: Table<[Streak; ROW_LEN]>,
+    literals: Table<[SuccessorStreak; LITERAL_LEN]>,
+    streaks: Table<[SuccessorStreak; ROW_LEN]>,
     literal_records: [Counter; 64],
     fast_guess_records: Vec<Counter>,
 }
@@ -174,7 +174,7 @@ impl FastPath {
                 select_unpredictable(
                     streak.check == hash::check(context),
                     streak,
-                    Streak::default(),
+                    SuccessorStreak::default(),
                 )
             },
         );

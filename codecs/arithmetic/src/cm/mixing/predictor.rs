@@ -17,7 +17,7 @@ use crate::cm::fast_path::flag::FastGuess;
 use crate::cm::kernel::{I32x8, Kernel};
 use crate::cm::models::BACK_REFS;
 use crate::cm::models::contexts::{CONTEXTS, DIRECT, PLAIN_CONTEXTS};
-use crate::cm::models::numbers::digits::{BASES, Odds};
+use crate::cm::models::numbers::digits::{BASES, BaseLogOdds};
 use crate::cm::models::successors::SuccessorLists;
 use crate::cm::storage::hash::{self, join};
 use crate::cm::storage::history::BackRef;
@@ -125,7 +125,7 @@ impl Predictor {
         decision: Decision,
         followers: &SuccessorLists,
         byte_context: &ByteContext,
-        odds: Option<Odds>,
+        odds: Option<BaseLogOdds>,
     ) -> u32 {
         let kind = decision.kind as u64;
         let places = byte_context.direct.map(
@@ -280,7 +280,7 @@ impl Predictor {
 
     /// Returns a summary, above 0, of how well the two chief bases are supported.
     #[inline(always)]
-    fn consult_bases(&mut self, decision: Decision, odds: &Odds) -> u64 {
+    fn consult_bases(&mut self, decision: Decision, odds: &BaseLogOdds) -> u64 {
         let maps = &self.maps[decision.kind as usize];
         for index in 0..BASES {
             let (log_odds, support) = (odds.log_odds[index], odds.support[index]);

@@ -20,13 +20,13 @@ const MOST_TRUST: u16 = 8;
 /// The field whose value another tends to repeat.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-struct Source {
+struct CorrelatedField {
     name: u32,
     trust: u16,
     spare: u16,
 }
 
-impl Source {
+impl CorrelatedField {
     /// `holder` is the field that last had the value, or 0. It takes over when trust runs out.
     #[inline(always)]
     fn learn(&mut self, right: bool, holder: u32, own_name: u32) {
@@ -52,8 +52,8 @@ struct Field {
     /// The last value's hash, and where it starts.
     value: u32,
     start: u32,
-    source: Source,
-    keyed_source: Source,
+    source: CorrelatedField,
+    keyed_source: CorrelatedField,
 }
 
 impl Field {

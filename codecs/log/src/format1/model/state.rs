@@ -12,7 +12,7 @@ use crate::format1::slots::table::Slots;
 use crate::format1::spelling::Speller;
 use crate::text::dictionary::Dictionary;
 use crate::text::form::Form;
-use crate::values::peers::Peers;
+use crate::values::peers::CrossSlotNumbers;
 use crate::values::recent::RecentValues;
 
 /// Tables may grow after this many fields, and after any new text.
@@ -29,7 +29,7 @@ pub struct Model {
     pub choice_model: ChoiceModel,
     pub numbers: DeltaModel,
     pub counts: IdModel,
-    pub peers: Peers,
+    pub peers: CrossSlotNumbers,
     pub speller: Speller,
     /// The `memory` option.
     most_memory: usize,
@@ -49,7 +49,7 @@ impl Model {
             choice_model: ChoiceModel::new(),
             numbers: DeltaModel::new(),
             counts: IdModel::new(),
-            peers: Peers::default(),
+            peers: CrossSlotNumbers::default(),
             speller: Speller::new(),
             most_memory,
             until_upkeep: 0,
@@ -91,7 +91,13 @@ impl Model {
 
 /// Makes the latest value of a slot that changes a context for the tokens after it.
 #[inline(always)]
-pub fn pass(line: &mut LineContext, peers: &mut Peers, slot: &Slot, role: Role, form: Form) {
+pub fn pass(
+    line: &mut LineContext,
+    peers: &mut CrossSlotNumbers,
+    slot: &Slot,
+    role: Role,
+    form: Form,
+) {
     if !slot.is_variable() {
         return;
     }

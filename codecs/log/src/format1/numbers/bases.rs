@@ -5,14 +5,14 @@ use crate::format1::context::LineContext;
 use crate::format1::slots::delta_state::Base;
 use crate::format1::slots::slot::Slot;
 use crate::text::form::Form;
-use crate::values::peers::Peers;
+use crate::values::peers::CrossSlotNumbers;
 
 /// All that surrounds a number, but for its slot.
 pub struct NumberContext<'a> {
     pub form: Form,
     pub line: &'a LineContext,
     pub predictions: &'a PredictionTable,
-    pub peers: &'a Peers,
+    pub peers: &'a CrossSlotNumbers,
 }
 
 impl NumberContext<'_> {

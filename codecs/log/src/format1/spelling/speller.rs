@@ -22,7 +22,7 @@ use crate::text::store::{MAX_TEXT, Store, TERMINATOR};
 const RATES: LearningRates = LearningRates::falling(2800, 200, 4);
 
 /// A text on its way into the store.
-struct OpenText<'a> {
+struct PendingString<'a> {
     store: &'a mut Store,
     /// Where the text starts in the store.
     start: usize,
@@ -30,7 +30,7 @@ struct OpenText<'a> {
     letter_context: LetterContext,
 }
 
-impl OpenText<'_> {
+impl PendingString<'_> {
     /// How many more bytes the text may have.
     #[inline(always)]
     fn room(&self) -> usize {
@@ -68,7 +68,7 @@ impl Speller {
     ) {
         let (start, followed) = (store.len(), Match::new(like.start as usize));
         let text =
-            &mut OpenText { store, start, followed, letter_context: LetterContext::default() };
+            &mut PendingString { store, start, followed, letter_context: LetterContext::default() };
         while text.room() > 0 && !(text.followed.is_long() && self.follow(coder, text)) {
             let contexts = text.letter_context.contexts(slot, text.followed.history);
             let vote = (&text.followed, text.store.byte(text.followed.from));
@@ -90,7 +90,7 @@ impl Speller {
 
     /// Follows a long match for as long as it holds. Returns whether that ends the text.
     #[inline(always)]
-    fn follow(&mut self, coder: &mut RangeDecoder, text: &mut OpenText) -> bool {
+    fn follow(&mut self, coder: &mut RangeDecoder, text: &mut PendingString) -> bool {
         while text.room() > 0 {
             let predicted = text.store.byte(text.followed.from);
             if self.breaks.code(coder, &text.followed, predicted) {
@@ -111,7 +111,7 @@ impl Speller {
         &mut self,
         kernel: impl Kernel,
         coder: &mut RangeDecoder,
-        text: &mut OpenText,
+        text: &mut PendingString,
         slot: u64,
     ) {
         let contexts = [join(11, 0), join(slot, text.followed.history & 0xFF)];

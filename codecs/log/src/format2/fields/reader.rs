@@ -6,7 +6,7 @@ use bitwell_coding::range::RangeEncoder;
 use super::span::Span;
 use crate::format2::graph::constants::ConstantRun;
 use crate::format2::model::{FieldIo, Model};
-use crate::format2::split::{Field, Shape, field_at};
+use crate::format2::split::{Field, VariableFormat, field_at};
 use crate::simd::Kernel;
 use crate::simd::byte_set::NAME;
 use crate::text::dictionary::{Dictionary, Entry, Text};
@@ -16,7 +16,7 @@ use crate::text::form::Form;
 #[inline(always)]
 pub fn encode(
     kernel: impl Kernel,
-    model: &mut Model<Shape>,
+    model: &mut Model<VariableFormat>,
     coder: &mut RangeEncoder,
     text: &[u8],
     mut span: Span,
@@ -38,7 +38,7 @@ struct Reader<'a> {
 }
 
 impl<'a> FieldIo<'a> for Reader<'a> {
-    type Memo = Shape;
+    type Memo = VariableFormat;
 
     #[inline(always)]
     fn next_field(&self) -> Option<usize> {
@@ -61,7 +61,7 @@ impl<'a> FieldIo<'a> for Reader<'a> {
     }
 
     #[inline(always)]
-    fn read(&mut self, kernel: impl Kernel, expected: &Text, memo: &Shape) -> Field<'a> {
+    fn read(&mut self, kernel: impl Kernel, expected: &Text, memo: &VariableFormat) -> Field<'a> {
         let field = field_at(kernel, self.text, self.span.start, expected, memo);
         self.span.start += field.len();
         field
@@ -74,16 +74,16 @@ impl<'a> FieldIo<'a> for Reader<'a> {
         _: &Dictionary,
         _: Entry,
         field: &Field,
-        memo: &mut Shape,
+        memo: &mut VariableFormat,
     ) -> Result<()> {
         if field.is_by_rule {
-            *memo = Shape::of(kernel, field);
+            *memo = VariableFormat::of(kernel, field);
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn number(&mut self, _: Form, _: u64, _: &mut Shape) -> Result<()> {
+    fn number(&mut self, _: Form, _: u64, _: &mut VariableFormat) -> Result<()> {
         Ok(())
     }
 

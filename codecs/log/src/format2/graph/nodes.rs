@@ -10,7 +10,7 @@ use crate::entropy::hash::{self, join};
 use crate::format2::context::{LITERAL, NUMBER, WORD};
 use crate::text::dictionary::Entry;
 use crate::text::form::Form;
-use crate::text::outline::Trail;
+use crate::text::outline::RecentLiteralsHash;
 
 /// A node's number among all nodes.
 pub type NodeId = u32;
@@ -149,5 +149,5 @@ fn name(from: u64, literal: Entry) -> u64 {
     let form = literal.form;
     let kind =
         u64::from(form >= Form::WORD) + u64::from(form.is_numeric()) + u64::from(form.is_clock());
-    Trail(from >> 2 << 1).then(literal.outline).0 << 2 | kind
+    RecentLiteralsHash(from >> 2 << 1).then(literal.outline).0 << 2 | kind
 }

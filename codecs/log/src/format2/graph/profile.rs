@@ -14,7 +14,7 @@ pub type ProfileId = u32;
 
 /// The bytes that a profile takes. It sets how many fit, so it is part of the format.
 const PROFILE_COST: usize = 200;
-const _: () = assert!(size_of::<Profile>() <= PROFILE_COST);
+const _: () = assert!(size_of::<SlotValueStats>() <= PROFILE_COST);
 /// `recurrence` follows about the last `2^6` changes.
 const RECURRENCE_SHIFT: u32 = 6;
 /// What it starts at, for most slots and for those of clock times.
@@ -34,7 +34,7 @@ const CLOCKS: ProfileId = 3;
 /// What has been learnt about the values of one slot, or of a few new ones together.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub struct Profile {
+pub struct SlotValueStats {
     /// A hash that sets this profile's contexts apart.
     pub name: u64,
     /// The latest value.
@@ -53,7 +53,7 @@ pub struct Profile {
     pub choices: ChoiceModel,
 }
 
-impl Profile {
+impl SlotValueStats {
     /// Clock times start out as differences from the latest.
     fn new(id: ProfileId) -> Self {
         let mut profile = Self {
@@ -114,12 +114,12 @@ impl Profile {
 
 /// All profiles. The first few are shared by the slots that have no relative.
 pub struct Profiles {
-    pub all: Vec<Profile>,
+    pub all: Vec<SlotValueStats>,
 }
 
 impl Profiles {
     pub fn new() -> Self {
-        Self { all: (0..=CLOCKS).map(Profile::new).collect() }
+        Self { all: (0..=CLOCKS).map(SlotValueStats::new).collect() }
     }
 
     /// The profile that a slot with no relative starts with.
@@ -135,11 +135,11 @@ impl Profiles {
             self.all.reserve_exact(self.all.len());
         }
         let parent = if id <= CLOCKS {
-            Profile { choices: self.all[id as usize].choices, ..Profile::new(id) }
+            SlotValueStats { choices: self.all[id as usize].choices, ..SlotValueStats::new(id) }
         } else {
             self.all[id as usize]
         };
-        self.all.push(Profile { name: join(1, new.into()), visits: 0, ..parent });
+        self.all.push(SlotValueStats { name: join(1, new.into()), visits: 0, ..parent });
         new
     }
 
@@ -150,6 +150,6 @@ impl Profiles {
 
     /// The bytes held.
     pub fn memory(&self) -> usize {
-        self.all.capacity() * size_of::<Profile>()
+        self.all.capacity() * size_of::<SlotValueStats>()
     }
 }

@@ -2,19 +2,19 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::tables::{Request, Tables};
+use super::tables::{Tables, TokenWithHints};
 use crate::entropy::coder::SymbolCoder;
 use crate::format2::context::NUMBER;
-use crate::format2::graph::profile::Profile;
+use crate::format2::graph::profile::SlotValueStats;
 use crate::format2::graph::slot::Slot;
 use crate::format2::numbers::bases::Base;
 use crate::format2::numbers::delta::NumberContext;
 use crate::simd::Kernel;
 
 /// What a number's bases are taken from, besides the tables.
-pub struct Origin<'a> {
+pub struct DeltaBaseInputs<'a> {
     pub slot: &'a Slot,
-    pub request: &'a Request<'a>,
+    pub request: &'a TokenWithHints<'a>,
 }
 
 impl Tables {
@@ -23,8 +23,8 @@ impl Tables {
     pub fn base_value(
         &self,
         base: Base,
-        profile: &Profile,
-        Origin { slot, request }: &Origin,
+        profile: &SlotValueStats,
+        DeltaBaseInputs { slot, request }: &DeltaBaseInputs,
     ) -> u64 {
         let form = request.token.text.form;
         match base {
@@ -40,7 +40,11 @@ impl Tables {
 
     /// For an encoder, the base that `profile` should change to.
     #[inline(never)]
-    fn try_bases(&mut self, profile: &mut Profile, origin: &Origin) -> Option<Base> {
+    fn try_bases(
+        &mut self,
+        profile: &mut SlotValueStats,
+        origin: &DeltaBaseInputs,
+    ) -> Option<Base> {
         let number = origin.request.token.number;
         let differences =
             Base::ALL.map(|base| number.wrapping_sub(self.base_value(base, profile, origin)));
@@ -56,8 +60,8 @@ impl Tables {
         &mut self,
         kernel: impl Kernel,
         coder: &mut C,
-        profile: &mut Profile,
-        origin: &Origin,
+        profile: &mut SlotValueStats,
+        origin: &DeltaBaseInputs,
     ) -> u64 {
         kernel.call(
             (self, coder, profile, origin),
@@ -88,11 +92,11 @@ impl Tables {
         &mut self,
         kernel: impl Kernel,
         coder: &mut impl SymbolCoder,
-        profile: &mut Profile,
-        origin: &Origin,
+        profile: &mut SlotValueStats,
+        origin: &DeltaBaseInputs,
         new_base: Option<Base>,
     ) -> Option<u64> {
-        let Request { token, refused, .. } = *origin.request;
+        let TokenWithHints { token, refused, .. } = *origin.request;
         let base = self.base_value(profile.deltas.base, profile, origin);
         let context =
             NumberContext { name: profile.name, form: token.text.form, line: &self.line, refused };
@@ -114,11 +118,12 @@ impl Tables {
         &mut self,
         kernel: impl Kernel,
         coder: &mut impl SymbolCoder,
-        profile: &mut Profile,
+        profile: &mut SlotValueStats,
         slot: &mut Slot,
-        request: &Request,
+        request: &TokenWithHints,
     ) -> u64 {
-        let value = self.code_difference(kernel, coder, profile, &Origin { slot, request });
+        let value =
+            self.code_difference(kernel, coder, profile, &DeltaBaseInputs { slot, request });
         profile.record(value);
         slot.entry.form = request.token.text.form;
         self.predictions.set(self.keyed_context(profile), value, 1);

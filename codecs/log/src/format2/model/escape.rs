@@ -1,13 +1,13 @@
 //! Codes a token that is not among its slot's candidates: by its distance among the recent values,
 //! by its id, as a difference, or by spelling it.
 
-use super::difference::Origin;
-use super::tables::{Request, Tables};
+use super::difference::DeltaBaseInputs;
+use super::tables::{Tables, TokenWithHints};
 use crate::entropy::coder::SymbolCoder;
 use crate::format2::candidates::choice::Escape;
 use crate::format2::candidates::ids::{code_distance, code_id};
 use crate::format2::context::{LITERAL, NUMBER, Role, WORD};
-use crate::format2::graph::profile::Profile;
+use crate::format2::graph::profile::SlotValueStats;
 use crate::format2::graph::slot::Slot;
 use crate::simd::Kernel;
 use crate::text::dictionary::Text;
@@ -27,7 +27,7 @@ const SPELLING_CONFIDENCE: u8 = 2;
 
 /// A token that has escaped.
 pub struct Escaped<'a> {
-    pub origin: Origin<'a>,
+    pub origin: DeltaBaseInputs<'a>,
     pub escape: Escape,
     /// The value that it is likeliest to resemble.
     pub like: u64,
@@ -38,7 +38,13 @@ pub struct Escaped<'a> {
 impl Tables {
     /// For an encoder, where a known `value` looks cheapest to find.
     #[inline(always)]
-    pub fn locate(&self, role: Role, profile: &Profile, origin: &Origin, value: u64) -> Escape {
+    pub fn locate(
+        &self,
+        role: Role,
+        profile: &SlotValueStats,
+        origin: &DeltaBaseInputs,
+        value: u64,
+    ) -> Escape {
         let distance = self.recent[role].find(value).map(|(distance, _)| distance);
         if role == NUMBER {
             let difference =
@@ -62,7 +68,7 @@ impl Tables {
         &mut self,
         kernel: impl Kernel,
         coder: &mut impl SymbolCoder,
-        profile: &mut Profile,
+        profile: &mut SlotValueStats,
         escaped: Escaped,
     ) -> u64 {
         let (Escaped { origin, escape, like, found }, slot) = (escaped, (ROLE, profile.name));
@@ -78,7 +84,7 @@ impl Tables {
                 code_id(kernel, coder, &mut self.id_mixer, slot, (like, found.unwrap_or(0)))
             }
             Escape::New => {
-                let Request { token, matched, .. } = origin.request;
+                let TokenWithHints { token, matched, .. } = origin.request;
                 let like = if ROLE == WORD { like } else { origin.slot.last };
                 let like =
                     if matched.confidence >= SPELLING_CONFIDENCE { matched.value } else { like };
@@ -125,7 +131,7 @@ impl Tables {
     pub fn note_sighting(
         &self,
         role: Role,
-        profile: &mut Profile,
+        profile: &mut SlotValueStats,
         slot: &Slot,
         value: u64,
     ) -> bool {

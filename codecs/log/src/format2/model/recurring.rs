@@ -5,7 +5,7 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::difference::Origin;
+use super::difference::DeltaBaseInputs;
 use super::escape::Escaped;
 use super::tables::Tables;
 use crate::entropy::coder::SymbolCoder;
@@ -16,7 +16,7 @@ use crate::format2::candidates::predictions::{
     COPY, KEYED, MATCHED, NEIGHBOURS, PREDICTORS, Prediction, SUCCESSOR, predictors,
 };
 use crate::format2::context::{LITERAL, NUMBER, Role};
-use crate::format2::graph::profile::Profile;
+use crate::format2::graph::profile::SlotValueStats;
 use crate::simd::Kernel;
 
 /// The name and the latest value of the profile that a slot's values may be copies from.
@@ -29,9 +29,9 @@ impl Tables {
     fn predict(
         &self,
         index: usize,
-        profile: &Profile,
+        profile: &SlotValueStats,
         (keyed, source): (Prediction, Source),
-        Origin { slot, request }: &Origin,
+        DeltaBaseInputs { slot, request }: &DeltaBaseInputs,
     ) -> (Prediction, u64) {
         let line = &self.line;
         let context = match index {
@@ -50,7 +50,13 @@ impl Tables {
 
     /// Does the least learning that keeps the candidates current, when a flag has given `value`.
     #[inline(always)]
-    pub fn adopt(&mut self, kernel: impl Kernel, role: Role, profile: &mut Profile, value: u64) {
+    pub fn adopt(
+        &mut self,
+        kernel: impl Kernel,
+        role: Role,
+        profile: &mut SlotValueStats,
+        value: u64,
+    ) {
         if role != LITERAL {
             let cache = &mut profile.choices.cache;
             cache.put(cache.place_of(kernel, value), value);
@@ -64,8 +70,8 @@ impl Tables {
         &mut self,
         kernel: K,
         coder: &mut C,
-        profiles: &mut [Profile],
-        origin: &Origin,
+        profiles: &mut [SlotValueStats],
+        origin: &DeltaBaseInputs,
     ) -> u64 {
         let (slot, token) = (origin.slot, &origin.request.token);
         // The source's id may date from before a fresh start.
@@ -130,12 +136,12 @@ impl Tables {
         &mut self,
         kernel: K,
         coder: &mut C,
-        profile: &mut Profile,
-        origin: &Origin,
+        profile: &mut SlotValueStats,
+        origin: &DeltaBaseInputs,
         predictions: &[Prediction; PREDICTORS],
         refused: Option<u64>,
     ) -> u64 {
-        let Origin { slot, request } = *origin;
+        let DeltaBaseInputs { slot, request } = *origin;
         let found = match ROLE {
             _ if !C::ENCODES => None,
             NUMBER => Some(request.token.number),
@@ -164,7 +170,8 @@ impl Tables {
             Ok(value) => value,
             Err(escape) => {
                 let like = if self.line.key == 0 { slot.last } else { predictions[KEYED].value };
-                let escaped = Escaped { origin: Origin { slot, request }, escape, like, found };
+                let escaped =
+                    Escaped { origin: DeltaBaseInputs { slot, request }, escape, like, found };
                 let value = self.code_escaped::<ROLE>(kernel, coder, profile, escaped);
                 if !recurs {
                     place = profile.choices.cache.place_of(kernel, value);

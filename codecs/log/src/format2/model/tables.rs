@@ -5,14 +5,14 @@ use crate::format2::budget::Budget;
 use crate::format2::candidates::index::TextIndex;
 use crate::format2::candidates::predictions::{Prediction, PredictionTable};
 use crate::format2::context::{LineContext, NUMBER, ROLES, Role};
-use crate::format2::graph::profile::Profile;
+use crate::format2::graph::profile::SlotValueStats;
 use crate::format2::graph::slot::Slot;
 use crate::format2::mixing::{CachedMixer, Mixer};
 use crate::format2::numbers::selector::BaseSelector;
 use crate::format2::spelling::Speller;
 use crate::text::dictionary::{Dictionary, Text};
 use crate::text::form::Form;
-use crate::values::peers::Peers;
+use crate::values::peers::CrossSlotNumbers;
 use crate::values::recent::RecentValues;
 
 /// One token, as an encoder knows it. A decoder knows only a number's form.
@@ -25,7 +25,7 @@ pub struct Token<'a> {
 }
 
 /// A token, and what is already known about it.
-pub struct Request<'a> {
+pub struct TokenWithHints<'a> {
     pub token: Token<'a>,
     /// What the match model has at this place.
     pub matched: Prediction,
@@ -47,7 +47,7 @@ pub struct Tables {
     pub index: TextIndex,
     pub predictions: PredictionTable,
     pub recent: [RecentValues; ROLES],
-    pub peers: Peers,
+    pub peers: CrossSlotNumbers,
     pub base_selector: BaseSelector,
     pub choice_mixer: CachedMixer,
     pub delta_mixer: CachedMixer,
@@ -65,7 +65,7 @@ impl Tables {
             index: TextIndex::default(),
             predictions: PredictionTable::new(),
             recent: std::array::from_fn(|_| RecentValues::new(FIRST_SIGHTINGS)),
-            peers: Peers::default(),
+            peers: CrossSlotNumbers::default(),
             base_selector: BaseSelector::default(),
             choice_mixer: CachedMixer::new(Mixer::new(FIRST_BUCKETS, CHOICE_RATES, &[])),
             delta_mixer: CachedMixer::new(Mixer::new(FIRST_BUCKETS, DELTA_RATES, &[])),
@@ -77,7 +77,7 @@ impl Tables {
 
     /// The context under which a profile's last value for the line's key is kept.
     #[inline(always)]
-    pub fn keyed_context(&self, profile: &Profile) -> u64 {
+    pub fn keyed_context(&self, profile: &SlotValueStats) -> u64 {
         profile.name ^ self.line.key_or_previous()
     }
 

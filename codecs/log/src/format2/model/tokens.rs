@@ -8,9 +8,9 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::difference::Origin;
+use super::difference::DeltaBaseInputs;
 use super::flags::MissRates;
-use super::tables::{Request, Tables, Token};
+use super::tables::{Tables, Token, TokenWithHints};
 use crate::entropy::coder::SymbolCoder;
 use crate::format2::candidates::predictions::Prediction;
 use crate::format2::context::{LITERAL, NUMBER, Role};
@@ -87,7 +87,7 @@ impl TokenModel {
             refused = Some(first);
         }
         let is_new = slot.is_new();
-        let request = Request { token, matched, refused };
+        let request = TokenWithHints { token, matched, refused };
         let value = code_unflagged::<ROLE>(
             kernel,
             coder,
@@ -171,7 +171,7 @@ fn code_unflagged<const ROLE: Role>(
     coder: &mut impl SymbolCoder,
     (tables, profiles): (&mut Tables, &mut Profiles),
     slot: &mut Slot,
-    request: &Request,
+    request: &TokenWithHints,
 ) -> u64 {
     if slot.profile_uses <= SHARED_USES {
         slot.profile_uses += 1;
@@ -186,7 +186,7 @@ fn code_unflagged<const ROLE: Role>(
         return tables.code_measurement(kernel, coder, profile, slot, request);
     }
     let value = kernel.call(
-        (tables, coder, profiles, &Origin { slot, request }),
+        (tables, coder, profiles, &DeltaBaseInputs { slot, request }),
         #[inline(always)]
         move |tables, coder, profiles, origin| {
             tables.code_recurring::<ROLE, _, _>(kernel, coder, &mut profiles.all, origin)

@@ -33,13 +33,13 @@ fn looks_random(radix: &Radix, run: &[u8]) -> bool {
 
 /// A run that an encoder has found.
 #[derive(Clone, Copy, Default)]
-pub struct Run {
+pub struct RandomDigitSpan {
     /// An index into [`RADIXES`].
     pub radix: usize,
     pub len: usize,
 }
 
-impl Run {
+impl RandomDigitSpan {
     /// The run at the start of `text`, or else how many bytes to spell before looking again.
     pub fn find(
         text: &[u8],

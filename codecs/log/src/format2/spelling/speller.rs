@@ -9,7 +9,7 @@ use super::copies::CopyModel;
 use super::letters::LetterModel;
 use super::matcher::{Match, MatchFinder};
 use super::prior::PRIOR;
-use super::runs::Run;
+use super::runs::RandomDigitSpan;
 use crate::entropy::coder::SymbolCoder;
 use crate::entropy::hash::join;
 use crate::entropy::softmax::{LearningRates, all_from, within};
@@ -64,10 +64,17 @@ impl Speller {
             {
                 break;
             }
-            let (mut wanted, mut run) =
-                (if C::ENCODES { store.byte(store.len()).into() } else { 0 }, Run::default());
+            let (mut wanted, mut run) = (
+                if C::ENCODES { store.byte(store.len()).into() } else { 0 },
+                RandomDigitSpan::default(),
+            );
             if C::ENCODES && store.len() >= next_search {
-                match Run::find(&text[store.len() - start..], store, &self.finder, followed) {
+                match RandomDigitSpan::find(
+                    &text[store.len() - start..],
+                    store,
+                    &self.finder,
+                    followed,
+                ) {
                     Ok(found) => (wanted, run) = (RUN, found),
                     Err(skip) => next_search = store.len().saturating_add(skip),
                 }
@@ -98,7 +105,7 @@ impl Speller {
         (store, limit): (&mut Store, usize),
         followed: &mut Match,
         slot: u64,
-        run: Run,
+        run: RandomDigitSpan,
     ) {
         let contexts = [join(11, 0), join(slot, followed.history & 0xFF)];
         let mut known = 1;

@@ -11,5 +11,5 @@ mod shape;
 mod splitter;
 
 pub use self::field::Field;
-pub use self::shape::Shape;
+pub use self::shape::VariableFormat;
 pub use self::splitter::field_at;

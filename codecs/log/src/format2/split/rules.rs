@@ -36,7 +36,7 @@ impl Variable {
 /// The first field of `text`, which comes after the byte `before`.
 #[inline(always)]
 pub fn first_field<K: Kernel>(kernel: K, text: &[u8], before: u8) -> Field<'_> {
-    let view = View { kernel, text: &text[..text.len().min(MAX_TEXT)], before };
+    let view = FieldWindow { kernel, text: &text[..text.len().min(MAX_TEXT)], before };
     let Variable { start, end, form, number } = view.first_variable();
     Field {
         text,
@@ -50,14 +50,14 @@ pub fn first_field<K: Kernel>(kernel: K, text: &[u8], before: u8) -> Field<'_> {
 }
 
 /// As much text as one field may take.
-struct View<'a, K> {
+struct FieldWindow<'a, K> {
     kernel: K,
     text: &'a [u8],
     /// The byte before the text.
     before: u8,
 }
 
-impl<K: Kernel> View<'_, K> {
+impl<K: Kernel> FieldWindow<'_, K> {
     #[inline(always)]
     fn byte(&self, at: usize) -> u8 {
         self.text.get(at).copied().unwrap_or(0)

@@ -14,7 +14,7 @@ const NUMBER_JOINS: ByteSet = NAME.and(b":");
 
 /// How the variable after a slot's last literal looked. Only an encoder keeps it.
 #[derive(Clone, Copy, Default)]
-pub struct Shape {
+pub struct VariableFormat {
     /// A bit for each digit in the variable and the byte after it.
     digits: u32,
     len: u8,
@@ -22,7 +22,7 @@ pub struct Shape {
     follower: u8,
 }
 
-impl Shape {
+impl VariableFormat {
     #[inline(always)]
     pub fn of(kernel: impl Kernel, field: &Field) -> Self {
         let (onward, len) = (field.variable().onward, field.variable_len);

@@ -2,7 +2,7 @@
 
 use super::field::Field;
 use super::rules;
-use super::shape::Shape;
+use super::shape::VariableFormat;
 use crate::simd::Kernel;
 use crate::text::dictionary::Text;
 
@@ -14,7 +14,7 @@ pub fn field_at<'a>(
     block: &'a [u8],
     start: usize,
     expected: &Text,
-    shape: &Shape,
+    shape: &VariableFormat,
 ) -> Field<'a> {
     let text = &block[start..];
     let starts_alike = kernel.same_start(text, expected.onward, expected.len);

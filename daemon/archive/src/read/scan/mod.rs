@@ -20,7 +20,7 @@ use crate::compression::Format;
 use crate::format::Scanner;
 use crate::{Cause, Event, FileItem, Loss, Text};
 pub(crate) use segment::SegmentScan;
-pub(crate) use step::{Filter, Output, Step};
+pub(crate) use step::{Filter, Output, ScanItem};
 pub(crate) use stream::StreamScan;
 
 /// Plain text is read in parts that stay in the cache while they are searched.
@@ -28,7 +28,7 @@ const PLAIN_READ_SIZE: usize = 256 << 10;
 
 pub(crate) enum SourceScan {
     Seekable(Box<StreamScan>),
-    Sequential(Box<dyn Iterator<Item = Step> + Send>),
+    Sequential(Box<dyn Iterator<Item = ScanItem> + Send>),
 }
 
 impl SourceScan {
@@ -53,7 +53,7 @@ impl SourceScan {
             Opened::Sequential(Format::Archive, ending, input) => {
                 count(&filter.counters.segments, 1);
                 let items = FileItem::all_of(Scanner::new(input, path, ending));
-                Ok(Self::Sequential(Box::new(items.map(Step::Record))))
+                Ok(Self::Sequential(Box::new(items.map(ScanItem::Record))))
             }
             Opened::Sequential(format, _, input) => {
                 count(&filter.counters.segments, 1);
@@ -62,15 +62,15 @@ impl SourceScan {
             }
         });
         steps.unwrap_or_else(|error| {
-            Self::Sequential(Box::new(std::iter::once(Step::unreadable(path, error))))
+            Self::Sequential(Box::new(std::iter::once(ScanItem::unreadable(path, error))))
         })
     }
 }
 
 impl Iterator for SourceScan {
-    type Item = Step;
+    type Item = ScanItem;
 
-    fn next(&mut self) -> Option<Step> {
+    fn next(&mut self) -> Option<ScanItem> {
         match self {
             Self::Seekable(scan) => scan.next(),
             Self::Sequential(steps) => steps.next(),
@@ -78,7 +78,7 @@ impl Iterator for SourceScan {
     }
 }
 
-fn plain_text(input: impl Read, format: Format, path: Arc<Path>) -> impl Iterator<Item = Step> {
+fn plain_text(input: impl Read, format: Format, path: Arc<Path>) -> impl Iterator<Item = ScanItem> {
     let (mut input, mut buffer, mut end) = (Some(input), BytesMut::new(), 0);
     std::iter::from_fn(move || {
         if buffer.len() < PLAIN_READ_SIZE / 4 {
@@ -91,7 +91,7 @@ fn plain_text(input: impl Read, format: Format, path: Arc<Path>) -> impl Iterato
                     let text =
                         Text { offset: end, arrivals: None, bytes: buffer.split_to(len).freeze() };
                     end = text.end();
-                    return Some(Step::Ready(Output::Event(Event::Text(text))));
+                    return Some(ScanItem::Ready(Output::Event(Event::Text(text))));
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => {
@@ -100,7 +100,7 @@ fn plain_text(input: impl Read, format: Format, path: Arc<Path>) -> impl Iterato
                         Format::Plain => error,
                         _ => io::Error::new(error.kind(), format!("bad {format} data: {error}")),
                     };
-                    return Some(Step::fault(&path, Cause::Io(error), Loss::From(end)));
+                    return Some(ScanItem::fault(&path, Cause::Io(error), Loss::From(end)));
                 }
             }
         }

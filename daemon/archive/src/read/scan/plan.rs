@@ -4,14 +4,14 @@ use std::io;
 use std::sync::Arc;
 
 use super::step::Filter;
-use crate::read::skip::{Skip, count};
+use crate::read::skip::{SkippableRange, count};
 use crate::read::source::{Listed, Segment, Stream};
 
 pub(super) struct Plan {
     pub segment: Arc<Segment>,
     pub first_offset: Option<u64>,
     /// What the skip index rules out; `None` if the segment lies outside the time range.
-    pub skips: Option<Vec<Skip>>,
+    pub skips: Option<Vec<SkippableRange>>,
 }
 
 impl Plan {

@@ -9,7 +9,7 @@ use crate::store::FileKind;
 
 /// What has been made again.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Replacement {
+pub(super) enum Recreated {
     Stream,
     /// Only the live segment, which somebody had deleted.
     Segment,
@@ -40,26 +40,26 @@ impl Fingerprint {
     }
 
     /// What has taken the segment's place in `stream`, whose latest `listing` may be at hand.
-    pub fn replacement(&self, stream: &Stream, listing: &[Listed]) -> Option<Replacement> {
+    pub fn replacement(&self, stream: &Stream, listing: &[Listed]) -> Option<Recreated> {
         let Some(now) = stream
             .open(&Listed { name: self.name.clone(), kind: FileKind::Live, follows_expired: false })
             .ok()?
         else {
             let is_earlier = |last: &Listed| last.kind == FileKind::Live && last.name < self.name;
-            return listing.last().is_some_and(is_earlier).then_some(Replacement::Stream);
+            return listing.last().is_some_and(is_earlier).then_some(Recreated::Stream);
         };
         if now.is_live() {
             let start = live_start(&now)?;
             return match self.live_start {
                 Some(old) if old == start => None,
-                Some((offset @ 1.., _)) if offset == start.0 => Some(Replacement::Segment),
+                Some((offset @ 1.., _)) if offset == start.0 => Some(Recreated::Segment),
                 None if self.segment.as_ref().is_some_and(|old| old.is_live()) => None,
-                _ => Some(Replacement::Stream),
+                _ => Some(Recreated::Stream),
             };
         }
         // A segment is sealed before its name says so, and sealing keeps its offsets.
         let (new, old) = (now.seal()?, self.segment.as_ref()?);
         let is_same = old.seal().map_or(!old.is_live(), |old| old.offsets == new.offsets);
-        (!is_same).then_some(Replacement::Stream)
+        (!is_same).then_some(Recreated::Stream)
     }
 }

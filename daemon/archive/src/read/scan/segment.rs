@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::records::{Records, Retracted};
-use super::step::{Filter, Output, Step};
+use super::step::{Filter, Output, ScanItem};
 use crate::decode::Selector;
 use crate::format::{Gap, Item, Record};
-use crate::read::skip::{Skip, count};
+use crate::read::skip::{SkippableRange, count};
 use crate::read::source::{RunExtent, Segment};
 use crate::{FileItem, Loss, Selection};
 
@@ -17,32 +17,32 @@ const REMEMBERED_GAPS: usize = 8;
 
 pub(crate) struct SegmentScan {
     pub segment: Arc<Segment>,
-    pub given: Given,
+    pub given: Emitted,
     /// The stream offset at which the scan stands, unless damage has hidden that.
     pub offset: Option<u64>,
     filter: Filter,
     records: Records,
     selector: Selector,
-    skips: VecDeque<Skip>,
+    skips: VecDeque<SkippableRange>,
     /// The place in the file, and the offset, at which the scan ends.
     limits: (u64, u64),
     /// Where the scanned run starts, and the offset before which gaps are not wanted.
     run_start: u64,
     first_gap_offset: u64,
-    ready: VecDeque<Step>,
+    ready: VecDeque<ScanItem>,
     is_done: bool,
 }
 
 /// What has been given out, so that a second pass over the segment repeats none of it.
 #[derive(Clone, Default)]
-pub(crate) struct Given {
+pub(crate) struct Emitted {
     pub offset: u64,
     gaps: VecDeque<Gap>,
     /// The place in the file of the last fault.
     fault_position: Option<u64>,
 }
 
-impl Given {
+impl Emitted {
     pub fn up_to(offset: u64) -> Self {
         Self { offset, ..Self::default() }
     }
@@ -50,7 +50,12 @@ impl Given {
 
 impl SegmentScan {
     /// Scans for what comes after `given`, but for `skips`.
-    pub fn new(segment: &Arc<Segment>, filter: &Filter, given: Given, skips: Vec<Skip>) -> Self {
+    pub fn new(
+        segment: &Arc<Segment>,
+        filter: &Filter,
+        given: Emitted,
+        skips: Vec<SkippableRange>,
+    ) -> Self {
         // In a file of several archives an offset may occur twice, so that the start of a line
         // could not be looked up in a run that was left out.
         let is_one_archive = || segment.is_live() || segment.seal().is_some();
@@ -76,7 +81,8 @@ impl SegmentScan {
 
     /// Scans an extent for the text at `offsets`.
     pub fn of_run(segment: &Arc<Segment>, run: &RunExtent, offsets: Range<u64>) -> Self {
-        let mut scan = Self::new(segment, &Filter::default(), Given::up_to(offsets.start), vec![]);
+        let mut scan =
+            Self::new(segment, &Filter::default(), Emitted::up_to(offsets.start), vec![]);
         let start = run.header.as_ref().map_or(0, |header| header.offset);
         (scan.records, scan.run_start) = (Records::at(segment, run.bytes.start, start), start);
         scan.limits = (run.bytes.end, offsets.end);
@@ -97,7 +103,7 @@ impl SegmentScan {
     }
 
     fn announce_reads(&self) {
-        let end = self.skips.front().map_or(self.limits.0, Skip::last_needed_byte);
+        let end = self.skips.front().map_or(self.limits.0, SkippableRange::last_needed_byte);
         self.segment.file.will_read(self.file_position()..end);
     }
 
@@ -118,7 +124,7 @@ impl SegmentScan {
         let (Range { end, .. }, counters) = (skip.offsets.clone(), &self.filter.counters);
         count(&counters.text_skipped, end.saturating_sub(skip.from));
         count(if is_reached { &counters.runs_stopped_early } else { &counters.runs_skipped }, 1);
-        self.ready.push_back(Step::Ready(Output::Skipped(
+        self.ready.push_back(ScanItem::Ready(Output::Skipped(
             skip.from..end,
             skip.lines,
             skip.ends_line,
@@ -166,7 +172,7 @@ impl SegmentScan {
         }
         let found = FileItem { file: Arc::clone(&self.segment.path), item };
         if self.filter.keeps_all_records {
-            return self.ready.push_back(Step::Record(found));
+            return self.ready.push_back(ScanItem::Record(found));
         }
         let first = self.selector.selection.offsets.start;
         match &found.item {
@@ -177,7 +183,7 @@ impl SegmentScan {
                 self.given.gaps.truncate(REMEMBERED_GAPS);
                 self.given.gaps.push_front(*gap);
                 if offset_before < Some(first) {
-                    return self.ready.push_back(Step::Record(found));
+                    return self.ready.push_back(ScanItem::Record(found));
                 }
             }
             Err(fault) => {
@@ -199,19 +205,19 @@ impl SegmentScan {
                 self.given.offset = self.given.offset.max(block.offsets().end);
                 count(&self.filter.counters.text_decoded, block.len as u64);
             }
-            self.ready.push_back(Step::Record(found));
+            self.ready.push_back(ScanItem::Record(found));
             if starts_run {
                 count(&self.filter.counters.runs_decoded, 1);
-                self.ready.push_back(Step::Offsets(self.selector.selection.offsets.clone()));
+                self.ready.push_back(ScanItem::Offsets(self.selector.selection.offsets.clone()));
             }
         }
     }
 }
 
 impl Iterator for SegmentScan {
-    type Item = Step;
+    type Item = ScanItem;
 
-    fn next(&mut self) -> Option<Step> {
+    fn next(&mut self) -> Option<ScanItem> {
         while self.ready.is_empty() && !self.is_done {
             self.advance();
         }

@@ -10,7 +10,7 @@ use crate::read::source::Segment;
 use crate::{Cause, Event, Fault, FileItem, Loss, Millis};
 
 /// What a scan finds.
-pub(crate) enum Step {
+pub(crate) enum ScanItem {
     Record(FileItem),
     /// Of the run that has just begun, only these offsets are wanted.
     Offsets(Range<u64>),
@@ -29,7 +29,7 @@ pub(crate) enum Output {
     End,
 }
 
-impl Step {
+impl ScanItem {
     pub fn fault(file: &Path, cause: Cause, loss: Loss) -> Self {
         Self::Record(Fault { file: file.into(), cause, loss }.into())
     }

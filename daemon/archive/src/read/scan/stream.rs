@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::plan::Plan;
 use super::prefetch::Prefetch;
-use super::replacement::{Fingerprint, Replacement};
-use super::segment::{Given, SegmentScan};
-use super::step::{Filter, Output, Step};
+use super::replacement::{Fingerprint, Recreated};
+use super::segment::{Emitted, SegmentScan};
+use super::step::{Filter, Output, ScanItem};
 use crate::format::Gap;
 use crate::read::source::{FolderId, Listed, Listing, Position, Stream};
 use crate::{Cause, Event, Loss, Millis};
@@ -25,7 +25,7 @@ pub(crate) struct StreamScan {
     /// The segment that was opened last.
     last: Option<Fingerprint>,
     /// Where to begin, or to go on after the scan has let go of its file.
-    start: Option<(Arc<str>, Given)>,
+    start: Option<(Arc<str>, Emitted)>,
     /// The size and the time that the file had then.
     released: Option<(u64, Option<Millis>)>,
     /// The offset at which the next segment should begin, if that is known.
@@ -34,21 +34,21 @@ pub(crate) struct StreamScan {
     deleted: usize,
     /// Lines that were dropped after the last segment's end, on a disk that is still full.
     unrecorded: Option<Gap>,
-    ready: VecDeque<Step>,
+    ready: VecDeque<ScanItem>,
 }
 
 impl StreamScan {
     /// Lists the segments from `start` on.
     pub fn new(stream: Stream, filter: Filter, start: Option<&Position>) -> Self {
         let mut scan = Self::unlisted(stream, filter);
-        scan.start = start.map(|start| (start.segment.clone(), Given::up_to(start.offset)));
+        scan.start = start.map(|start| (start.segment.clone(), Emitted::up_to(start.offset)));
         match scan.stream.listing() {
             Ok(Listing { is_absent: true, .. }) if scan.filter.requires_stream => {
                 let error = io::Error::new(
                     ErrorKind::NotFound,
                     "the stream does not exist, or has been removed",
                 );
-                scan.ready.push_back(Step::unreadable(&scan.stream.path, error));
+                scan.ready.push_back(ScanItem::unreadable(&scan.stream.path, error));
             }
             Ok(Listing { folder_id, segments, unrecorded, .. }) => {
                 let latest = scan.filter.arrivals.as_ref().map(|range| *range.end());
@@ -58,7 +58,7 @@ impl StreamScan {
                 scan.unread =
                     segments.into_iter().filter(|listed| scan.is_unread(listed)).collect();
             }
-            Err(error) => scan.ready.push_back(Step::unreadable(&scan.stream.path, error)),
+            Err(error) => scan.ready.push_back(ScanItem::unreadable(&scan.stream.path, error)),
         }
         scan
     }
@@ -119,16 +119,16 @@ impl StreamScan {
             if is_same_folder {
                 last.replacement(&self.stream, &segments)
             } else {
-                Some(Replacement::Stream)
+                Some(Recreated::Stream)
             }
         });
         self.folder_id = folder_id;
         if let Some((replacement, last)) =
             replacement.zip(self.last.take_if(|_| replacement.is_some()))
         {
-            let is_kept = replacement == Replacement::Segment;
+            let is_kept = replacement == Recreated::Segment;
             self.end = None;
-            (self.start, self.released) = (is_kept.then(|| (last.name, Given::default())), None);
+            (self.start, self.released) = (is_kept.then(|| (last.name, Emitted::default())), None);
         }
         self.unread = segments.into_iter().filter(|listed| self.is_unread(listed)).collect();
         if let (Some(state), Some(only)) = (self.released, self.unread.front())
@@ -139,7 +139,7 @@ impl StreamScan {
         {
             self.unread.clear();
         }
-        Ok(replacement == Some(Replacement::Stream))
+        Ok(replacement == Some(Recreated::Stream))
     }
 
     pub fn is_open(&self) -> bool {
@@ -152,7 +152,7 @@ impl StreamScan {
         // The state is taken before a last look, so that no write can slip between the two.
         let state = scan.segment.size().ok().map(|size| (size, scan.segment.file.modified()));
         scan.resume();
-        if let Some(step) = scan.find(|step| !matches!(step, Step::Offsets(_))) {
+        if let Some(step) = scan.find(|step| !matches!(step, ScanItem::Offsets(_))) {
             self.ready.push_back(step);
             return false;
         }
@@ -184,7 +184,7 @@ impl StreamScan {
             Ok(None) => return self.deleted += 1,
             Err(error) => {
                 self.end = None;
-                return self.ready.push_back(Step::unreadable(&self.stream.path, error));
+                return self.ready.push_back(ScanItem::unreadable(&self.stream.path, error));
             }
         };
         let start = self.start.take();
@@ -198,17 +198,17 @@ impl StreamScan {
             && !listed.follows_expired
             && skips.is_some()
         {
-            self.ready.push_back(Step::fault(
+            self.ready.push_back(ScanItem::fault(
                 &segment.path,
                 Cause::Missing,
                 Loss::Bytes(end..first),
             ));
         }
-        let given = start.filter(|_| is_resumed).map_or_else(Given::default, |(_, given)| given);
+        let given = start.filter(|_| is_resumed).map_or_else(Emitted::default, |(_, given)| given);
         self.current = skips.map(|skips| SegmentScan::new(&segment, &self.filter, given, skips));
         self.last = Some(Fingerprint::of(&segment));
         (self.released, self.end, self.deleted) = (None, None, 0);
-        self.ready.push_back(Step::Ready(Output::Segment(segment)));
+        self.ready.push_back(ScanItem::Ready(Output::Segment(segment)));
     }
 
     fn is_replaced(&self) -> bool {
@@ -229,14 +229,14 @@ impl StreamScan {
     fn report_loss(&mut self, cause: Cause, resumed: Option<u64>) {
         let loss = self.end.take().map_or(Loss::Unknown, |end| Loss::between(end, resumed));
         self.deleted = 0;
-        self.ready.push_back(Step::fault(&self.stream.path, cause, loss));
+        self.ready.push_back(ScanItem::fault(&self.stream.path, cause, loss));
     }
 }
 
 impl Iterator for StreamScan {
-    type Item = Step;
+    type Item = ScanItem;
 
-    fn next(&mut self) -> Option<Step> {
+    fn next(&mut self) -> Option<ScanItem> {
         loop {
             if let Some(step) = self.ready.pop_front().or_else(|| self.current.as_mut()?.next()) {
                 return Some(step);
@@ -252,7 +252,7 @@ impl Iterator for StreamScan {
                 None if self.deleted > 0 => self.report_deleted(None),
                 None => {
                     let gap = Event::Gap(self.stream.path.clone(), self.unrecorded.take()?);
-                    return Some(Step::Ready(Output::Event(gap)));
+                    return Some(ScanItem::Ready(Output::Event(gap)));
                 }
             }
         }

@@ -85,13 +85,13 @@ pub struct Plan {
 }
 
 /// One stream while the plan is made.
-struct Draft<'a> {
+struct PlanBuilder<'a> {
     usage: &'a StreamUsage,
     chosen: Vec<Option<Limit>>,
     is_stuck: bool,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> PlanBuilder<'a> {
     fn new(usage: &'a StreamUsage) -> Self {
         let waiting = usage.segments.iter().filter(|it| it.state.is_waiting()).count();
         let is_stuck = waiting > if usage.is_failing { 0 } else { MOST_IN_TRANSIT };
@@ -166,16 +166,16 @@ impl<'a> Draft<'a> {
 
 /// Applies each stream's limits, and then `max_disk`.
 pub fn plan(streams: &[StreamUsage], max_disk: Option<u64>, now: Millis) -> Plan {
-    let mut drafts: Vec<_> = streams.iter().map(Draft::new).collect();
+    let mut drafts: Vec<_> = streams.iter().map(PlanBuilder::new).collect();
     drafts.iter_mut().for_each(|draft| draft.apply_own_limits(now));
     if let Some(max_disk) = max_disk {
         apply_max_disk(&mut drafts, max_disk);
     }
     let overrun = size_afterwards(&drafts).saturating_sub(max_disk.unwrap_or(u64::MAX));
-    let all_waiting: u64 = drafts.iter().map(Draft::waiting_size).sum();
+    let all_waiting: u64 = drafts.iter().map(PlanBuilder::waiting_size).sum();
     let expiries =
         drafts.iter().flat_map(|draft| draft.kept().filter_map(|(_, kept)| draft.expiry(kept)));
-    let of_stream = |draft: &Draft| {
+    let of_stream = |draft: &PlanBuilder| {
         let (due, overdue): (Vec<_>, Vec<_>) =
             draft.deletions().partition(|(segment, _)| segment.state == SegmentState::Finished);
         // A stream that keeps up is not held back for what others have waiting.
@@ -192,9 +192,9 @@ pub fn plan(streams: &[StreamUsage], max_disk: Option<u64>, now: Millis) -> Plan
 
 /// The oldest segments of all streams go first, and those that a `keep_for` covers go last. What
 /// a stream holds beyond its shared size costs only its own segments.
-fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
-    let shared = |draft: &Draft| -> u64 {
-        draft.kept().map(|(_, segment)| Draft::shared_size(segment, max_disk)).sum()
+fn apply_max_disk(drafts: &mut [PlanBuilder], max_disk: u64) {
+    let shared = |draft: &PlanBuilder| -> u64 {
+        draft.kept().map(|(_, segment)| PlanBuilder::shared_size(segment, max_disk)).sum()
     };
     let mut total: u64 = drafts.iter().map(shared).sum();
     if total > max_disk {
@@ -212,10 +212,10 @@ fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
         }
     }
     let mut overrun = size_afterwards(drafts).saturating_sub(max_disk);
-    let all_waiting: u64 = drafts.iter().map(Draft::waiting_size).sum();
+    let all_waiting: u64 = drafts.iter().map(PlanBuilder::waiting_size).sum();
     for draft in drafts {
         let unshared =
-            |segment: &SegmentUsage| segment.size - Draft::shared_size(segment, max_disk);
+            |segment: &SegmentUsage| segment.size - PlanBuilder::shared_size(segment, max_disk);
         let own = draft.usage.segments.iter().filter(|it| draft.is_stuck || !it.state.is_waiting());
         let excess = if draft.is_stuck { overrun } else { overrun.saturating_sub(all_waiting) };
         let wanted = excess.min(own.map(unshared).sum());
@@ -224,7 +224,7 @@ fn apply_max_disk(drafts: &mut [Draft], max_disk: u64) {
     }
 }
 
-fn size_afterwards(drafts: &[Draft]) -> u64 {
+fn size_afterwards(drafts: &[PlanBuilder]) -> u64 {
     let segments = drafts.iter().flat_map(|draft| draft.usage.segments.iter().zip(&draft.chosen));
     let left =
         segments.filter(|(it, chosen)| chosen.is_none() || it.state != SegmentState::Finished);

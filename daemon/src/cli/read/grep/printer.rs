@@ -8,7 +8,7 @@ use bitwell_archive::Source;
 use super::flags::{Colour, Grep};
 use super::matcher::Matcher;
 use crate::cli::output::{Blocking, buffered_stdout};
-use crate::cli::read::excerpt::{Excerpt, LineWriter, label};
+use crate::cli::read::excerpt::{LineWriter, SourceLines, label};
 
 /// GNU grep's colours.
 const MATCH: &str = "01;31";
@@ -59,7 +59,7 @@ impl<'a> Printer<'a> {
         self.lines.output.flush()
     }
 
-    pub fn line(&mut self, excerpt: &Excerpt) -> io::Result<()> {
+    pub fn line(&mut self, excerpt: &SourceLines) -> io::Result<()> {
         let (flags, matcher) = (self.flags, self.matcher);
         let last_source = self.last_source.replace(excerpt.source);
         if last_source.is_some_and(|last| excerpt.starts_group || last != excerpt.source)
@@ -110,7 +110,7 @@ impl<'a> Printer<'a> {
 
     fn put_line(
         &mut self,
-        excerpt: &Excerpt,
+        excerpt: &SourceLines,
         offset: u64,
         text: &[u8],
         matches: impl Iterator<Item = std::ops::Range<usize>>,

@@ -9,11 +9,11 @@ use memchr::{memchr, memchr_iter, memrchr_iter};
 
 use super::flags::{Grep, Report};
 use super::matcher::Matcher;
-use crate::cli::read::excerpt::Excerpt;
+use crate::cli::read::excerpt::SourceLines;
 
 pub struct Search<'a> {
     /// The lines to print, one to an excerpt, for the owner to take.
-    pub found: VecDeque<Excerpt>,
+    pub found: VecDeque<SourceLines>,
     /// How many lines are selected.
     pub count: u64,
     /// Whether some context lies in lines that the index ruled out, so that `found` is incomplete.
@@ -26,7 +26,7 @@ pub struct Search<'a> {
     /// The number of the next line, if lines are counted.
     number: Option<u64>,
     /// The latest lines that were left out, in case a selected one follows, and their length.
-    recent: VecDeque<Excerpt>,
+    recent: VecDeque<SourceLines>,
     recent_len: usize,
     /// How many more lines are context for the last selected one.
     trailing: usize,
@@ -130,22 +130,22 @@ impl<'a> Search<'a> {
             let mut line = self.excerpt(batch, split_line(bytes, &mut lines), true);
             // A copy does not keep the whole block in memory.
             line.bytes = Bytes::copy_from_slice(&line.bytes);
-            self.recent_len += size_of::<Excerpt>() + line.bytes.len();
+            self.recent_len += size_of::<SourceLines>() + line.bytes.len();
             self.recent.push_back(line);
             while (self.recent.len() > wanted || self.recent_len > LONGEST_LINE)
                 && let Some(oldest) = self.recent.pop_front()
             {
-                self.recent_len -= size_of::<Excerpt>() + oldest.bytes.len();
+                self.recent_len -= size_of::<SourceLines>() + oldest.bytes.len();
                 self.has_left_out = true;
             }
         }
     }
 
-    fn excerpt(&mut self, batch: &LineBatch, line: Range<usize>, is_context: bool) -> Excerpt {
+    fn excerpt(&mut self, batch: &LineBatch, line: Range<usize>, is_context: bool) -> SourceLines {
         let (number, offset) = (self.number, batch.text.offset + line.start as u64);
         self.number = number.map(|number| number + 1);
         let (time, bytes) = (batch.time(), batch.text.bytes.slice(line));
-        Excerpt {
+        SourceLines {
             source: self.source,
             time,
             offset,
@@ -156,9 +156,11 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn give(&mut self, line: Excerpt) {
-        self.found
-            .push_back(Excerpt { starts_group: std::mem::take(&mut self.has_left_out), ..line });
+    fn give(&mut self, line: SourceLines) {
+        self.found.push_back(SourceLines {
+            starts_group: std::mem::take(&mut self.has_left_out),
+            ..line
+        });
     }
 }
 

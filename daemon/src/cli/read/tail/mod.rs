@@ -17,7 +17,7 @@ use bitwell_config::units::parse_size;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Pid, test_kill_process};
 
-use super::excerpt::{Excerpt, LineFormat, LineWriter};
+use super::excerpt::{LineFormat, LineWriter, SourceLines};
 use super::merge::merge;
 use super::source::{find, is_glob, is_path};
 use crate::cli::faults::Faults;
@@ -195,7 +195,7 @@ impl<W: Write> Printer<W> {
             let awaits_heading = watch.awaits_heading();
             let texts =
                 watcher.news(watch, is_last).filter_map(|event| faults.borrow_mut().sift(event));
-            (index, awaits_heading, texts.map(move |text| Excerpt::of(index, text)))
+            (index, awaits_heading, texts.map(move |text| SourceLines::of(index, text)))
         });
         if format.merge {
             merge(rounds.map(|(.., excerpts)| excerpts), |excerpt| {

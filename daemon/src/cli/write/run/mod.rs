@@ -5,12 +5,12 @@
 
 mod child;
 mod fallback;
+pub mod group_signals;
 mod relay;
 mod signals;
 mod sink;
 mod spool;
 mod supervisor;
-pub mod witness;
 
 use std::ffi::OsString;
 use std::fs::File;

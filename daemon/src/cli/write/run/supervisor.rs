@@ -13,9 +13,9 @@ use rustix::process::{
     Pid, Signal, WaitOptions, getpgid, getpgrp, getpid, kill_process_group, wait,
 };
 
+use super::group_signals::GroupSignalDetector;
 use super::signals::{self, STOP_REQUESTS, Signals};
 use super::sink::Sink;
-use super::witness::Witness;
 use crate::cli::write::signals::{GRACE, is_ignored};
 
 const CHECK_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
@@ -27,15 +27,15 @@ const TIMEOUT_WHILE_STOPPING: Duration = Duration::from_secs(3);
 pub struct Supervisor {
     signals: Signals,
     child: Option<Pid>,
-    witness: Option<Witness>,
+    detector: Option<GroupSignalDetector>,
     /// Whether somebody has asked the command, or this process, to end.
     is_stopping: bool,
 }
 
 impl Supervisor {
     pub fn new(signals: Signals, child: Option<Pid>) -> Self {
-        let witness = child.and_then(|_| Witness::spawn().ok());
-        Self { signals, child, witness, is_stopping: false }
+        let detector = child.and_then(|_| GroupSignalDetector::spawn().ok());
+        Self { signals, child, detector, is_stopping: false }
     }
 
     /// Passes signals on, and stops whenever the command stops, until the command ends.
@@ -50,7 +50,7 @@ impl Supervisor {
                 Some((pid, status)) if pid == child => match status.stopping_signal() {
                     Some(signal) => self.mirror_stop(signal, child),
                     None => {
-                        self.witness = None;
+                        self.detector = None;
                         self.is_stopping |= status.terminating_signal() == Some(libc::SIGHUP);
                         if getpgrp() == getpid() {
                             move_terminal(child, getpid());
@@ -67,13 +67,13 @@ impl Supervisor {
     fn pass_on(&mut self, signal: &siginfo, child: Pid) {
         let (number, sender) = (signal.ssi_signo as i32, signal.ssi_pid);
         let is_childs_state = number == libc::SIGCHLD && signal.ssi_code > 0;
-        let is_from_witness = self.witness.as_ref().is_some_and(|it| it.pid() == sender);
-        if is_childs_state || is_from_witness || sender == process::id() {
+        let is_from_detector = self.detector.as_ref().is_some_and(|it| it.pid() == sender);
+        if is_childs_state || is_from_detector || sender == process::id() {
             return;
         }
         // To many programs SIGHUP means a reload.
         self.is_stopping |= STOP_REQUESTS.contains(&number) && number != libc::SIGHUP;
-        let answer = self.witness.as_mut().and_then(|it| it.also_got(signal.ssi_signo, sender));
+        let answer = self.detector.as_mut().and_then(|it| it.also_got(signal.ssi_signo, sender));
         let is_from_keyboard = signal.ssi_code == libc::SI_KERNEL
             && [libc::SIGINT, libc::SIGQUIT, libc::SIGTSTP].contains(&number);
         let was_to_group = is_from_keyboard || answer == Some(true);
@@ -91,9 +91,9 @@ impl Supervisor {
             let _ = kill_process_group(child, Signal::CONT);
             return;
         }
-        self.witness.iter_mut().for_each(|witness| witness.watch(Some(child)));
+        self.detector.iter_mut().for_each(|detector| detector.watch(Some(child)));
         signals::act_on(signal);
-        self.witness.iter_mut().for_each(|witness| witness.watch(None));
+        self.detector.iter_mut().for_each(|detector| detector.watch(None));
     }
 
     /// Waits until `stored` is closed, and returns whether that happened. It gives up on a daemon

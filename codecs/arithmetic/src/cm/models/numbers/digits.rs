@@ -32,13 +32,13 @@ pub struct Intervals {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Scale {
+struct DeltaQuantizer {
     floor: u64,
     shift: u32,
 }
 
 /// What the bases say to one decision.
-pub struct Odds {
+pub struct BaseLogOdds {
     pub log_odds: I32x8,
     /// How much evidence lies behind each, from 1 to 7, or 0 if the base has no say.
     pub support: I32x8,
@@ -47,7 +47,7 @@ pub struct Odds {
 #[derive(Default)]
 pub struct Digits {
     intervals: [Intervals; BASES],
-    scales: [Scale; BASES],
+    scales: [DeltaQuantizer; BASES],
     /// The logarithm of what each base's scaling took away.
     lost: I32x8,
     /// The mask of the bases that have a say.
@@ -71,7 +71,7 @@ impl Digits {
         let end = intervals.least + intervals.step * intervals.radix as i64;
         let total = deltas.weight_below(end) - floor;
         let shift = (total >> WEIGHT_BITS | 1).ilog2();
-        (self.intervals[base], self.scales[base]) = (intervals, Scale { floor, shift });
+        (self.intervals[base], self.scales[base]) = (intervals, DeltaQuantizer { floor, shift });
         self.lost[base] = log2(1 << shift);
         self.below[10][base] = (total >> shift) as i32;
         self.active |= 1 << base;
@@ -85,14 +85,14 @@ impl Digits {
         table: &Table<Deltas>,
         asked: u16,
         open: u16,
-    ) -> Odds {
+    ) -> BaseLogOdds {
         let (yes, no) = (self.weigh(table, open & asked), self.weigh(table, open & !asked));
         let mut all = [0; 8];
         for lane in 0..8 {
             all[lane] = yes[lane] + no[lane];
         }
         let (log_yes, log_no, log_all) = (kernel.log2(&yes), kernel.log2(&no), kernel.log2(&all));
-        let mut odds = Odds { log_odds: [0; 8], support: [0; 8] };
+        let mut odds = BaseLogOdds { log_odds: [0; 8], support: [0; 8] };
         for lane in 0..8 {
             odds.log_odds[lane] = (log_yes[lane] - log_no[lane]).clamp(-3071, 3071);
             let support = (log_all[lane] + self.lost[lane] - NO_SUPPORT) / SUPPORT_STEP;

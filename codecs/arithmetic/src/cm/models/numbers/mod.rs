@@ -16,7 +16,7 @@ use crate::cm::models::line::Line;
 use crate::cm::storage::hash::{self, join};
 use crate::cm::storage::table::Table;
 use deltas::Deltas;
-use digits::{BASES, Digits, Intervals, Odds};
+use digits::{BASES, BaseLogOdds, Digits, Intervals};
 use parser::{Number, NumberParser, Shape};
 
 /// A number with this many digits is taken for a time, like one in base 60.
@@ -25,7 +25,7 @@ const EPOCH_DIGITS: u8 = 10;
 /// The last number under some name.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-struct Record {
+struct LastNumber {
     value: i64,
     /// The last two differences, the latest first.
     steps: [i64; 2],
@@ -87,11 +87,11 @@ struct Base {
 
 pub struct Numbers {
     pub reader: NumberParser,
-    records: Table<Record>,
+    records: Table<LastNumber>,
     deltas: Table<Deltas>,
     names: ContextKeys,
     /// The field's record before the present number.
-    own: Record,
+    own: LastNumber,
     /// Chosen at the first decision about one of the number's digits, if there is any.
     bases: [Base; BASES],
     has_bases: bool,
@@ -109,7 +109,7 @@ impl Numbers {
             records: Table::new(record_bytes)?,
             deltas: Table::new(delta_bytes)?,
             names: ContextKeys::default(),
-            own: Record::default(),
+            own: LastNumber::default(),
             bases: [Base::default(); _],
             has_bases: false,
             digits: Digits::default(),
@@ -130,7 +130,7 @@ impl Numbers {
 
     /// What the bases say of the digits in the mask `asked`, against the rest of those in `open`.
     #[inline(always)]
-    pub fn odds(&mut self, kernel: impl Kernel, line: &Line, asked: u16, open: u16) -> Odds {
+    pub fn odds(&mut self, kernel: impl Kernel, line: &Line, asked: u16, open: u16) -> BaseLogOdds {
         if !std::mem::replace(&mut self.has_bases, true) {
             if self.reader.is_outside() {
                 self.names = ContextKeys::of(line);
@@ -168,7 +168,7 @@ impl Numbers {
     }
 
     #[inline(always)]
-    fn record(&self, name: u64) -> Option<Record> {
+    fn record(&self, name: u64) -> Option<LastNumber> {
         Some(*self.records.at(name)).filter(|record| record.check == hash::check(name))
     }
 
@@ -179,7 +179,7 @@ impl Numbers {
         let own = self.record(field).or(self.record(local)).unwrap_or(in_column);
         let [latest, earlier] = own.steps;
         let step = self.record(self.names.after(latest)).map_or(earlier, |record| record.steps[0]);
-        let base = |record: Record, step: i64, deltas: u64| Base {
+        let base = |record: LastNumber, step: i64, deltas: u64| Base {
             number: Number { value: record.value + step, shape: record.shape },
             deltas,
         };
@@ -236,10 +236,10 @@ impl Numbers {
         for name in [field, local, column, keyed, shape_name(shape)] {
             let steps = self.record(name).map_or([0; 2], |old| [value - old.value, old.steps[0]]);
             *self.records.at_mut(name) =
-                Record { value, steps, check: hash::check(name), shape, spare: [0; 3] };
+                LastNumber { value, steps, check: hash::check(name), shape, spare: [0; 3] };
         }
         let name = self.names.after(self.own.steps[0]);
         *self.records.at_mut(name) =
-            Record { check: hash::check(name), steps: [step, 0], ..Record::default() };
+            LastNumber { check: hash::check(name), steps: [step, 0], ..LastNumber::default() };
     }
 }

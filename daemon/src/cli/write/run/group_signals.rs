@@ -22,7 +22,7 @@ use crate::cli::output::raw_stdin;
 use crate::cli::places::PROGRAM;
 
 /// The hidden command. It is also the process's name, so that `pkill -f bitwell` misses it.
-pub const COMMAND: &str = "signal-witness";
+pub const COMMAND: &str = "signal-detector";
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 /// A signal that `run` has not asked about by then was not sent to it.
@@ -34,14 +34,14 @@ const WATCH_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 const WATCH: u32 = 0;
 
 /// `run`'s end of the helper.
-pub struct Witness {
+pub struct GroupSignalDetector {
     process: Child,
     socket: UnixStream,
     /// Answers that came too late, and are still to be read.
     late_answers: usize,
 }
 
-impl Witness {
+impl GroupSignalDetector {
     /// The helper inherits the mask of blocked signals, so it misses none while it starts.
     pub fn spawn() -> io::Result<Self> {
         let (socket, far_end) = UnixStream::pair()?;
@@ -78,7 +78,7 @@ impl Witness {
     }
 }
 
-impl Drop for Witness {
+impl Drop for GroupSignalDetector {
     fn drop(&mut self) {
         if let Ok(None) = self.process.try_wait() {
             let _ = self.process.kill().and_then(|()| self.process.wait());
@@ -89,7 +89,7 @@ impl Drop for Witness {
 /// The helper's `main`. It ends when `run` closes the socket.
 pub fn serve() -> io::Result<ExitCode> {
     let (signals, mut socket) = (Signals::block()?, raw_stdin()?);
-    let _ = nix::sys::prctl::set_name(c"signal-witness");
+    let _ = nix::sys::prctl::set_name(c"signal-detector");
     let (mut received, mut watched) = (Vec::<(u32, u32, Instant)>::new(), 0);
     loop {
         let mut ready = [PollFd::new(&socket, PollFlags::IN), PollFd::new(&signals, PollFlags::IN)];
