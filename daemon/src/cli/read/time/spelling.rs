@@ -3,7 +3,7 @@
 use bitwell_config::units::parse_duration;
 use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
-use jiff::{Timestamp, Zoned};
+use jiff::{SignedDuration, Timestamp, Zoned};
 
 use super::fields::{Fields, Zone};
 
@@ -89,7 +89,9 @@ impl TimeArgument {
 fn relative(text: &str, now: &Zoned) -> Option<Timestamp> {
     let now = now.timestamp();
     if let Some(seconds) = text.strip_prefix('@') {
-        return Timestamp::strptime("%s%.f", seconds).ok();
+        return Timestamp::UNIX_EPOCH
+            .checked_add(format!("{seconds}s").parse::<SignedDuration>().ok()?)
+            .ok();
     }
     let shift = text.strip_prefix("now").unwrap_or(text).trim();
     if text == "now" {
