@@ -172,3 +172,23 @@ fn the_pages_commands_skip_everything() {
     let outcome = Guide::run(&Guide::read("docs/searching.md").blocks("sh"), &Sandbox::default());
     assert!(outcome.stderr.contains("skipped, 0 B decoded"), "{outcome:?}");
 }
+
+#[test]
+fn a_line_that_spans_two_archives_of_a_folder_is_found_whole() {
+    let sandbox = Sandbox::default();
+    let texts = [
+        [&log(1, 200_000)[..], b"\nxx needle"].concat(),
+        [b"halves yy\n", &log(2, 300_000)[..]].concat(),
+    ];
+    for (index, text) in texts.iter().enumerate() {
+        sandbox.write(&format!("folder/{index}.bwl"), compress(&sandbox, text, &[]));
+    }
+    for (pattern, found) in [("needlehalves", 1), ("halves", 1), ("xx needle", 1), ("needle$", 0)] {
+        let output = sandbox.run(&["grep", pattern, "./folder"]).stdout;
+        assert_eq!(
+            String::from_utf8(output).unwrap(),
+            "xx needlehalves yy\n".repeat(found),
+            "{pattern}"
+        );
+    }
+}

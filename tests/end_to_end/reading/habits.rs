@@ -246,3 +246,11 @@ fn the_filters_take_nothing_out_of_a_data_directory() {
     sandbox.run(&["compress", "-f", "data/app/0000000001"]).fails_with("a stream's segment");
     assert_eq!(sandbox.cat("app"), b"one\ntwo\n");
 }
+
+#[test]
+fn a_byte_that_is_not_utf_8_ends_a_word_and_splits_no_other() {
+    let (sandbox, line) = (Sandbox::default(), b"caf\xc3\xa9 \xffbad\xff\n");
+    for (word, code) in [("caf", 1), ("caf\u{e9}", 0), ("bad", 0), ("ba", 1)] {
+        assert_eq!(sandbox.run_with(&["grep", "-w", word, "-"], line).code, Some(code), "{word}");
+    }
+}

@@ -75,6 +75,9 @@ impl LineAssembler {
             }
             Output::Segment(segment) => {
                 self.finish_wanted_line(u64::MAX);
+                if let Some(first) = segment.first_offset().filter(|&first| first < self.end) {
+                    self.restart_at(first);
+                }
                 self.segment_name = segment.name.clone();
                 self.segments.truncate(RECENT_SEGMENTS - 1);
                 self.segments.push_front(segment);
@@ -108,6 +111,22 @@ impl LineAssembler {
                 self.is_done = true;
             }
         }
+    }
+
+    /// The offsets begin again, as in a folder of archives or a stream that was made anew. Whatever
+    /// an unfinished line lacks must be looked up now, while the old offsets still hold.
+    fn restart_at(&mut self, offset: u64) {
+        let is_incomplete =
+            |it: &&mut Unfinished| it.may_lack_start && Some(&it.start) > self.part.0.as_ref();
+        if let Some(line) = self.unfinished.as_mut().filter(is_incomplete) {
+            let bytes = std::mem::take(&mut line.bytes).into();
+            let known = Text { offset: line.start.offset, arrivals: line.arrivals.take(), bytes };
+            let whole = with_line_start(known, &self.segments, &self.codecs);
+            (line.start.offset, line.arrivals) = (whole.offset, whole.arrivals);
+            (line.bytes, line.may_lack_start) = (whole.bytes.into(), false);
+        }
+        self.segments.clear();
+        self.end = offset;
     }
 
     fn position(&self, offset: u64) -> Position {

@@ -22,11 +22,12 @@ const CACHE_SIZE: usize = 16 << 20;
 /// What a tree is adapted to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Target {
+    AsciiLine,
+    Utf8Line,
+    /// A line that is not UTF-8, though parts of it may be.
+    ByteLine,
     /// A buffer of any lines. It ignores word boundaries, which would slow the search down.
     Candidates,
-    Utf8Line,
-    /// A line that is ASCII, or that is not UTF-8.
-    ByteLine,
 }
 
 pub struct Matcher {
@@ -39,7 +40,7 @@ pub struct Matcher {
     /// Whether a match is the longest that starts at its place, as in POSIX, and not Perl's first.
     wants_longest: bool,
     /// For each kind of line, the expression that finds a match and the one that extends it.
-    in_lines: [[OnceCell<Option<Regex>>; 2]; 2],
+    in_lines: [[OnceCell<Option<Regex>>; 2]; 3],
 }
 
 impl Matcher {
@@ -110,8 +111,7 @@ impl Matcher {
     }
 
     fn expression(&self, target: Target, kind: MatchKind) -> &Regex {
-        let cell = &self.in_lines[usize::from(target == Target::Utf8Line)]
-            [usize::from(kind == MatchKind::All)];
+        let cell = &self.in_lines[target as usize][usize::from(kind == MatchKind::All)];
         let expression = cell.get_or_init(|| compile(&adapt(&self.tree, target), kind).ok());
         // It is hardly larger than the one for candidates, which is within half the limit.
         expression.as_ref().unwrap_or(&self.candidates)
@@ -119,10 +119,10 @@ impl Matcher {
 }
 
 fn target_for(line: &[u8]) -> Target {
-    if !line.is_ascii() && str::from_utf8(line).is_ok() {
-        Target::Utf8Line
-    } else {
-        Target::ByteLine
+    match line {
+        _ if line.is_ascii() => Target::AsciiLine,
+        _ if str::from_utf8(line).is_ok() => Target::Utf8Line,
+        _ => Target::ByteLine,
     }
 }
 
@@ -172,7 +172,8 @@ fn adapt(tree: &Hir, target: Target) -> Hir {
         HirKind::Look(look) => match target {
             Target::Candidates => Hir::empty(),
             Target::Utf8Line => tree.clone(),
-            Target::ByteLine => Hir::look(ascii_form(*look)),
+            Target::AsciiLine => Hir::look(ascii_form(*look)),
+            Target::ByteLine => beside_any_bytes(*look),
         },
         HirKind::Repetition(repetition) => {
             Hir::repetition(repetition.with(adapt(&repetition.sub, target)))
@@ -180,6 +181,17 @@ fn adapt(tree: &Hir, target: Target) -> Hir {
         HirKind::Capture(group) => adapt(&group.sub, target),
         HirKind::Concat(_) => Hir::concat(children()),
         HirKind::Alternation(_) => Hir::alternation(children()),
+    }
+}
+
+/// A half boundary never holds beside a byte that is not UTF-8, while a whole one takes that byte
+/// for no letter.
+fn beside_any_bytes(look: Look) -> Hir {
+    let either = |whole| Hir::alternation(vec![Hir::look(look), Hir::look(whole)]);
+    match look {
+        Look::WordStartHalfUnicode => either(Look::WordStartUnicode),
+        Look::WordEndHalfUnicode => either(Look::WordEndUnicode),
+        _ => Hir::look(look),
     }
 }
 
