@@ -190,3 +190,26 @@ fn a_symlink_is_followed_as_it_moves_and_as_its_target_rotates() {
     let _follower = scene.follow("app current");
     assert_eq!(scene.holds("1\n2\n3\n4\n5\n6\n"), 0);
 }
+
+#[test]
+fn a_copy_that_is_made_without_a_truncation_adds_nothing() {
+    let script = "echo more >> app.log; cp app.log app.log.1; echo last >> app.log";
+    check("app.log", &banner(), script, "more\nlast\n", 0);
+}
+
+#[test]
+fn a_link_that_moves_twice_between_dated_files_loses_none_of_them() {
+    let scene = Scene::new();
+    let day = |day: u32| {
+        format!(
+            "echo {day} > app-2026120{day}.log; ln -sfn app-2026120{day}.log app.log; sleep 0.05"
+        )
+    };
+    scene.sh(&format!("{}; {}", day(1), day(2)));
+    let follower = scene.follow("app app.log");
+    scene.holds("2\n");
+    drop(follower);
+    scene.sh(&format!("{}; {}", day(3), day(4)));
+    let _follower = scene.follow("app app.log");
+    assert_eq!(scene.holds("2\n3\n4\n"), 0);
+}

@@ -19,11 +19,13 @@ const MONTHS: [&str; 12] = [
 
 /// Abbreviations with one meaning in practice, and their hours east of UTC.
 #[rustfmt::skip]
-const ZONES: [(&str, i32); 25] = [
+const ZONES: [(&str, i32); 37] = [
     ("UTC", 0), ("GMT", 0), ("WET", 0), ("WEST", 1), ("CET", 1), ("CEST", 2), ("EET", 2),
     ("EEST", 3), ("MSK", 3), ("HKT", 8), ("SGT", 8), ("AWST", 8), ("JST", 9), ("KST", 9),
     ("AEST", 10), ("AEDT", 11), ("NZST", 12), ("NZDT", 13), ("EDT", -4), ("EST", -5), ("CDT", -5),
     ("MDT", -6), ("MST", -7), ("PDT", -7), ("PST", -8),
+    ("WAT", 1), ("SAST", 2), ("CAT", 2), ("EAT", 3), ("PKT", 5), ("ICT", 7), ("WIB", 7), ("WITA", 8),
+    ("BRT", -3), ("AKDT", -8), ("AKST", -9), ("HST", -10),
 ];
 const AMBIGUOUS_ZONES: [&str; 4] = ["CST", "IST", "BST", "AST"];
 
@@ -122,6 +124,12 @@ impl<'a> Cursor<'a> {
                 it.0.strip_prefix("\u{202f}".as_bytes())
                     .or(it.0.strip_prefix(b" "))
                     .unwrap_or(it.0);
+            for (dotted, half) in [(b"a.m.", 0), (b"p.m.", 12)] {
+                if let Some(rest) = it.0.strip_prefix(dotted) {
+                    it.0 = rest;
+                    return Some(half);
+                }
+            }
             match it.take_while(u8::is_ascii_alphanumeric) {
                 _ if matches!(it.0.first(), Some(b'-' | b'.' | b'_')) => None,
                 b"AM" | b"am" => Some(0),

@@ -73,6 +73,7 @@ impl Recovery<'_> {
                 *verdict = self.by_content(candidate, &mut free);
             }
         }
+        dismiss_copies_of_live(&candidates, &mut verdicts);
         let mut lost: Vec<_> =
             free.into_iter().filter(|(_, it)| it.log == self.log && !it.is_finished).collect();
         let own = all.iter().map(|it| it.1).filter(|it| it.log == self.log);
@@ -282,6 +283,34 @@ impl Recovery<'_> {
             "{path} was truncated or deleted, and no copy is found; a gap is recorded"
         ));
         cx.writer.push(Header { gap: true, ..Header::default() }, update, &[]);
+    }
+}
+
+/// A copy that was made while nobody looked holds only the beginning of the live file, which goes
+/// on from its own checkpoint. It must not pass for a file that was missed.
+fn dismiss_copies_of_live(candidates: &[Candidate], verdicts: &mut [Verdict]) {
+    let (Some(live), Some(Verdict::Resume(_, checkpoint, _))) =
+        (candidates.last(), verdicts.last())
+    else {
+        return;
+    };
+    if !live.is_live || !live.opened.is_plain() || checkpoint.read.len == 0 {
+        return;
+    }
+    let (live, head) = (&live.opened, live.opened.head());
+    for (Candidate { opened, is_wanted, .. }, verdict) in candidates.iter().zip(verdicts) {
+        let is_copy = || {
+            let read = opened.whole().fingerprint();
+            read.len > 0 && read.resume_in(&live.file.file).is_some()
+        };
+        let may_be_copy = !is_wanted && opened.identity.born >= live.identity.born;
+        if matches!(verdict, Verdict::Unknown)
+            && may_be_copy
+            && head.starts_with(&opened.head())
+            && is_copy()
+        {
+            *verdict = Verdict::Done { is_ours: false };
+        }
     }
 }
 

@@ -85,11 +85,18 @@ impl Listing {
 
     /// The files with a rotated form of this one's name, oldest first. One that is still being
     /// compressed is there under its plain name only.
-    pub fn rotated(&self, live: &Path) -> Vec<Entry> {
+    pub fn rotated(&self, live: &Path, is_linked: bool) -> Vec<Entry> {
         let name = live.file_name().unwrap_or_default().to_string_lossy();
         let is_rotated = |it: &&Entry| it.name.age != Age::Current || it.name.is_compressed;
         let mut entries: Vec<_> =
             self.0.get(&*name).into_iter().flatten().filter(is_rotated).cloned().collect();
+        // A link that moves from one dated file to the next leaves the earlier ones behind.
+        let own = RotatedName::parse(&name);
+        if is_linked && matches!(own.age, Age::Dated(_)) {
+            let is_earlier =
+                |it: &&Entry| matches!(it.name.age, Age::Dated(_)) && it.name.age < own.age;
+            entries.extend(self.0.get(&own.base).into_iter().flatten().filter(is_earlier).cloned());
+        }
         entries.sort_by(|a, b| {
             (&a.name.age, a.name.is_compressed, &a.path).cmp(&(
                 &b.name.age,

@@ -103,6 +103,14 @@ impl<'a> Transfer<'a> {
             self.progress.suspend(|| warn(message));
             return Ok(());
         }
+        let is_open =
+            |it: &(u64, Checkpoint)| it.0 == start.key && it.1.log != 0 && !it.1.is_finished;
+        let open = Checkpoint::all(writer.checkpoints()).find(is_open);
+        if let Some((key, checkpoint)) = open.filter(|_| input.rotated_name.age != Age::Current) {
+            // It has been rotated since, so `follow` must not take its deletion for a loss.
+            let finished = Checkpoint { is_finished: true, ..checkpoint };
+            writer.push(Header::default(), vec![(key, finished.encode())], &[]);
+        }
         let line = match (known, stored - known) {
             (0, new) => format!("{name}: {}", rounded_size(new)),
             (_, 0) => format!("{name}: already stored"),
@@ -154,6 +162,15 @@ impl<'a> Transfer<'a> {
         };
         // `follow --from-end` has the rest of the file, so only its beginning is missing.
         if let Some(Match { key: (_, followed), .. }) = longest(true) {
+            if input.file.format != Format::Plain || input.size() > followed.read.len {
+                let name = input.name.display();
+                self.progress.suspend(|| {
+                    warn(format_args!(
+                        "{name}: whatever follows byte {} is left to `bitwell follow`",
+                        followed.read.len
+                    ))
+                });
+            }
             start.limit = followed.skipped.saturating_sub(start.position.offset());
             return Start {
                 checkpoint: Checkpoint::new(Default::default(), 0, input.modified),

@@ -38,21 +38,22 @@ impl Log {
             self.path.canonicalize().ok().filter(|_| self.path.is_symlink()).unwrap_or_else(|| {
                 if live.is_some() { self.path.clone() } else { self.target.clone() }
             });
-        let rotated = listings.of(self.folder()).rotated(&self.target);
+        let rotated = listings.of(self.folder()).rotated(&self.target, self.target != self.path);
         let Some(mut candidates) = self.open_rotated(&rotated, listings, cx)? else {
             return Ok(());
         };
-        let is_unchanged = listings.of(self.folder()).rotated(&self.target) == rotated
-            && self.path.metadata().ok().as_ref().map(file_id) == live_id
-            && live
-                .as_ref()
-                .zip(head.as_ref())
-                .is_none_or(|(it, head)| read_head(it.file.raw(0)).starts_with(head))
-            && self
-                .generations
-                .iter()
-                .map(Generation::is_truncated)
-                .eq(is_truncated.iter().copied());
+        let is_unchanged =
+            listings.of(self.folder()).rotated(&self.target, self.target != self.path) == rotated
+                && self.path.metadata().ok().as_ref().map(file_id) == live_id
+                && live
+                    .as_ref()
+                    .zip(head.as_ref())
+                    .is_none_or(|(it, head)| read_head(it.file.raw(0)).starts_with(head))
+                && self
+                    .generations
+                    .iter()
+                    .map(Generation::is_truncated)
+                    .eq(is_truncated.iter().copied());
         if !is_unchanged {
             return Ok(());
         }

@@ -96,7 +96,7 @@ impl Log {
                 && names.1
                     == listings
                         .cached(self.target.parent().unwrap_or(&self.target))
-                        .rotated(&self.target)
+                        .rotated(&self.target, self.target != self.path)
         };
         if !self.names.as_ref().is_some_and(is_known) || is_sweep && self.is_undecided {
             (self.names, self.need) = (None, Need::Now);
