@@ -226,3 +226,18 @@ fn the_zstd_format_ships_plain_text_and_a_damaged_segment_as_it_stands() {
     zstd_safe::decompress(&mut unpacked, &fs::read(&copies[0]).unwrap()).unwrap();
     assert!(unpacked == text && fs::read(&copies[1]).unwrap() == damaged);
 }
+
+#[test]
+fn a_share_that_is_no_longer_mounted_is_waited_for() {
+    let sandbox = Sandbox::default();
+    to_share(&sandbox, "");
+    let _daemon = sandbox.serve();
+    store(&sandbox, "app", "one\n");
+    await_shipping(&sandbox, "app");
+    fs::rename(sandbox.path("share"), sandbox.path("unmounted")).unwrap();
+    store(&sandbox, "app", "two\n");
+    await_error(&sandbox, "app", "mount the share");
+    fs::rename(sandbox.path("unmounted"), sandbox.path("share")).unwrap();
+    await_shipping(&sandbox, "app");
+    assert_eq!(sandbox.cat("share/web1/app"), b"one\ntwo\n");
+}

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 /// What a URL names.
@@ -41,7 +41,9 @@ impl FromStr for Location {
                 return Ok(Self::S3 { bucket: bucket.to_owned(), prefix: parts.join("/") });
             }
             "s3" => "a bucket's name has only letters, digits, `.`, `-` and `_`",
-            "file" if rest.starts_with('/') => return Ok(Self::File(rest.into())),
+            "file" if rest.starts_with('/') => {
+                return Ok(Self::File(Path::new(rest).components().collect()));
+            }
             "file" => "a file URL has three slashes, as in file:///mnt/logs",
             _ => "expected a URL such as s3://bucket/prefix or file:///mnt/logs",
         };

@@ -75,6 +75,17 @@ impl Destination {
         })
     }
 
+    /// Fails if a share lacks a folder that was once made on it. It is then probably not mounted.
+    pub fn expect_folder(&self, name: &str) -> io::Result<()> {
+        match self {
+            Self::Folder(root) if !root.join(name).is_dir() => Err(io::Error::other(format!(
+                "{} is gone; mount the share, or make the folder again",
+                root.join(name).display()
+            ))),
+            _ => Ok(()),
+        }
+    }
+
     /// Fails if it cannot be reached at all. That is cheaper to learn than by an upload.
     pub fn probe(&self, name: &str) -> io::Result<()> {
         self.stored_hash(name).map(drop).or_else(|error| match error.kind() {

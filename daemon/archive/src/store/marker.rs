@@ -34,6 +34,11 @@ impl Watermark {
         )
     }
 
+    /// Whether the destination has been sent any segment.
+    pub fn has_shipped(&self) -> bool {
+        self.sequence > Sequence::default()
+    }
+
     /// How the name of a segment's copy begins. These sort in the order of storing.
     pub fn stem(&self, sequence: Sequence) -> String {
         format!("{}-{:010}", self.generation, sequence.0)

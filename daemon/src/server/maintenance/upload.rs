@@ -36,6 +36,10 @@ pub(super) async fn upload(
         let destination = blocking(move || own_uploader.destination(&own_rule)).await?;
         let (folder, id) = (stream.folder.clone(), rule.destination_id());
         let watermark = blocking(move || folder.watermark(&id)).await?;
+        if watermark.has_shipped() {
+            let (destination, host) = (destination.clone(), rule.host.clone());
+            in_background("upload", move || destination.expect_folder(&host)).await??;
+        }
         let stem = format!("{}/{}/{}", rule.host, stream.name, watermark.stem(sequence));
         let path = stream.folder.file(sequence, FileKind::Sealed);
         let mut text = None;
