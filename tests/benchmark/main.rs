@@ -7,6 +7,7 @@ mod corpus;
 mod daemon;
 mod fairness;
 mod figure;
+mod fleet;
 mod flush;
 mod gauges;
 mod index;
@@ -35,7 +36,7 @@ use corpus::Corpus;
 use report::Report;
 
 /// In the order in which they run.
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 11] = [
     codecs::SECTION,
     log_format::SECTION,
     flush::SECTION,
@@ -45,6 +46,7 @@ const SECTIONS: [Section; 10] = [
     load::SECTION,
     fairness::SECTION,
     moving_in::SECTION,
+    fleet::SECTION,
     worker::SECTION,
 ];
 
