@@ -126,7 +126,9 @@ impl Log {
                 Ok(opened) if candidates.iter().any(|it| it.opened.id == opened.id) => {}
                 // A name such as worker.1.log may be a live log with a pattern of its own.
                 Ok(opened) => {
-                    let is_own_log = !is_wanted && cx.matched.contains(&opened.id);
+                    let is_own_log = !is_wanted
+                        && cx.matched.contains(&opened.id)
+                        && self.checked != Some(opened.id);
                     candidates.push(Candidate {
                         opened,
                         is_live: false,

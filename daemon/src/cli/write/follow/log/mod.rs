@@ -43,6 +43,8 @@ pub struct Log {
     pub need: Need,
     pub from_end: bool,
     pub last_sent: Option<Instant>,
+    /// The live file at the last check, which may have been rotated since.
+    checked: Option<FileId>,
     is_undecided: bool,
     last_error: String,
 }
@@ -62,6 +64,7 @@ impl Log {
             from_end: false,
             last_sent: None,
             is_undecided: false,
+            checked: None,
             last_error: String::new(),
         }
     }
@@ -91,6 +94,7 @@ impl Log {
         self.history = found.map(|it| it.history).unwrap_or_default();
         let live = self.path.metadata().ok();
         let id = live.as_ref().map(file_id);
+        self.checked = id;
         let is_known = |names: &Names| {
             names.0 == id
                 && names.1
