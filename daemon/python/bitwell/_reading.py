@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import struct
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime, timedelta, timezone
@@ -77,8 +78,15 @@ def batches(
     def array(kind: pyarrow.DataType, rows: int, *buffers: bytes) -> pyarrow.Array:
         return pyarrow.Array.from_buffers(kind, rows, [None, *map(pyarrow.py_buffer, buffers)])
 
+    def scalar(name: str | None) -> pyarrow.Scalar:
+        # `pyarrow.scalar` imports pandas, which takes longer than reading most streams.
+        if name is None:
+            return pyarrow.nulls(1, name_type)[0]
+        text = name.encode()
+        return array(name_type, 1, struct.pack("=ii", 0, len(text)), text)[0]
+
     for source in sources:
-        names = [pyarrow.scalar(name, name_type) for name in (source.host, source.stream)]
+        names = [scalar(source.host), scalar(source.stream)]
         reader = options.lines(source, binary)
         while (found := reader.read()) is not None:
             rows, offsets, text, times = found
