@@ -19,8 +19,6 @@ use crate::{Connection, Error, Options, StreamName};
 pub struct StreamFacts {
     /// How long text is kept after its time.
     pub keep_for: Option<Duration>,
-    /// The stream's `time_precision`, in milliseconds.
-    pub precision: i64,
     /// The most text that a batch should have, so that runs and segments keep their sizes.
     pub batch_size: usize,
 }
@@ -173,7 +171,6 @@ impl BatchWriter {
         let list = list.ok_or(Garbled("its list of checkpoints cannot be read".into()))?;
         self.facts = StreamFacts {
             keep_for: ready.number("keep_for")?.map(Duration::from_millis),
-            precision: ready.number("time_precision")?.unwrap_or(1).clamp(1, 1 << 32) as i64,
             batch_size: ready
                 .number("batch_size")?
                 .unwrap_or(u64::MAX)

@@ -62,24 +62,20 @@ impl Chunks {
     }
 }
 
-/// The times of a batch's text, rounded down to the stream's precision.
+/// The times of a batch's text. They are exact, because `time_precision` may change before the
+/// daemon stores the batch, and only the daemon can round by the value that it records.
+#[derive(Default)]
 pub struct Times {
-    precision: i64,
     /// Each position at which the time changes.
     pub list: Vec<(u32, i64)>,
 }
 
 impl Times {
-    /// `precision` is in milliseconds.
-    pub fn new(precision: i64) -> Self {
-        Self { precision, list: Vec::new() }
-    }
-
     /// Gives the text from `position` on this time.
     pub fn set(&mut self, position: usize, time: i64) {
         let time = time.clamp(0, bitwell_client::batch::MAX_TIME);
-        if self.list.last().is_none_or(|last| !(0..self.precision).contains(&(time - last.1))) {
-            self.list.push((position as u32, time - time % self.precision));
+        if self.list.last().is_none_or(|last| last.1 != time) {
+            self.list.push((position as u32, time));
         }
     }
 

@@ -25,7 +25,7 @@ pub fn times(data: &[u8]) {
     {
         let zone = parse_time_zone("+14:00").unwrap();
         let mut reader = TimeReader::new(found.layout, zone, YearRule::Continuing(1 << 40));
-        let mut times = Times::new(1000);
+        let mut times = Times::default();
         assert!(times.read(data, &mut reader, 0, i64::MAX) > 0);
         assert_is_sendable(times, data);
     }
@@ -37,7 +37,7 @@ pub fn container_records(data: &[u8]) {
         let unwrap = |restart_after: usize| {
             let (mut partials, mut offset, mut text) = (Partials::default(), 0, Vec::new());
             for (index, line) in data.split_inclusive(|&byte| byte == b'\n').enumerate() {
-                let mut output = Output { text: Vec::new(), times: Times::new(1), last_time: 0 };
+                let mut output = Output { text: Vec::new(), times: Times::default(), last_time: 0 };
                 offset += partials.unwrap(
                     runtime,
                     line,

@@ -49,10 +49,10 @@ impl Decoder {
     }
 
     /// An empty batch, for a file that was last changed at `modified`.
-    pub fn output(&self, precision: i64, modified: i64) -> Output {
+    pub fn output(&self, modified: i64) -> Output {
         Output {
             text: Vec::new(),
-            times: Times::new(precision),
+            times: Times::default(),
             last_time: self.times.last.unwrap_or(modified),
         }
     }

@@ -208,7 +208,7 @@ impl Generation {
         cx: &mut Context,
     ) -> usize {
         let (offset, mut none) = (self.position.offset(), Partials::default());
-        let mut output = self.decoder.output(cx.writer.facts().precision, modified);
+        let mut output = self.decoder.output(modified);
         let partials = earlier.as_mut().map_or(&mut none, |it| &mut it.decoder.partials);
         let taken = match self.hole_in(lines) {
             0 => match self.decoder.unwrap(lines, offset, partials, cx.settings, &mut output) {
@@ -251,8 +251,7 @@ impl Generation {
     /// Sends the container's lines whose ends will not come.
     pub fn end_partials(&mut self, cx: &mut Context) {
         loop {
-            let mut output =
-                self.decoder.output(cx.writer.facts().precision, self.checkpoint.modified);
+            let mut output = self.decoder.output(self.checkpoint.modified);
             if !self.decoder.partials.end_one(&mut output) {
                 return;
             }

@@ -203,7 +203,7 @@ impl<'a> Transfer<'a> {
                 Ok(text) => text,
                 Err(error) => return Ok(Err(error)),
             };
-            let mut times = Times::new(facts.precision);
+            let mut times = Times::default();
             let len = times.read(text, &mut reader, input.first_time, self.segment_end);
             let time = reader.last.unwrap_or(input.first_time);
             let rotate = time >= self.segment_end;
