@@ -7,7 +7,7 @@ use bitwell_client::wire::kind;
 use bitwell_client::{BatchWriter, Error};
 use bitwell_tests::{PATIENCE, Sandbox, eventually};
 
-use crate::full_disk::{limit_files, lines};
+use crate::full_disk::lines;
 use crate::raw::RawClient;
 
 fn connect(sandbox: &Sandbox) -> BatchWriter {
@@ -110,7 +110,7 @@ fn a_full_disk_delays_batches_and_never_drops_them() {
         let sandbox = Sandbox::new(&format!("[defaults]\non_full = '{on_full}'"));
         let daemon = sandbox.serve();
         let mut writer = connect(&sandbox);
-        limit_files(&daemon, Some(10_000));
+        daemon.limit_file_size(Some(10_000));
         (0..8).for_each(|part| {
             push(&mut writer, &[part as u8], &lines(part * 100..part * 100 + 100))
         });
@@ -118,7 +118,7 @@ fn a_full_disk_delays_batches_and_never_drops_them() {
             let _ = writer.exchange(Duration::ZERO);
             sandbox.stats("app")["errors"] != 0
         });
-        limit_files(&daemon, None);
+        daemon.limit_file_size(None);
         writer.wait_until(0).unwrap();
         assert!(sandbox.cat("app") == lines(0..800).as_bytes(), "{on_full}");
     }

@@ -6,10 +6,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use bitwell_testkit::inputs;
-use bitwell_tests::{Daemon, Outcome, Sandbox, eventually, find_program, skip};
+use bitwell_tests::{Daemon, Guard, Outcome, Sandbox, eventually, find_program, skip};
 
-use crate::full_disk::{limit_files, lines};
-use crate::process::Guard;
+use crate::full_disk::lines;
 
 const FIRST_LIVE: &str = "data/app/0000000001.live.bwl";
 
@@ -225,7 +224,7 @@ fn what_a_dropping_stream_acknowledged_is_counted_even_after_a_kill() {
     let writer = sandbox.writer("app");
     let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
     store(&(lines(0..400) + "first half, "));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     store("second half\ndropped\n");
     writer.finish().unwrap();
     drop(daemon);

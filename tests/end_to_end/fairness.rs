@@ -7,10 +7,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bitwell_client::wire::kind;
 use bitwell_testkit::inputs;
-use bitwell_tests::{Outcome, Sandbox, eventually};
+use bitwell_tests::{Guard, Outcome, Sandbox, eventually};
 
-use crate::full_disk::{limit_files, lines};
-use crate::process::Guard;
+use crate::full_disk::lines;
 use crate::raw::RawClient;
 
 fn daemon_stats(sandbox: &Sandbox, field: &str) -> u64 {
@@ -93,7 +92,7 @@ fn stalled_streams_give_back_their_backlog_and_lose_nothing() {
     let sandbox = Sandbox::new("memory_limit = '128MiB'\n[defaults]\ncodec = 'lzss'");
     let (daemon, text) = (sandbox.serve(), lines(0..1000).repeat(30));
     let writers: Vec<_> = (0..4).map(|index| sandbox.writer(&format!("s{index}"))).collect();
-    limit_files(&daemon, Some(20_000));
+    daemon.limit_file_size(Some(20_000));
     writers.iter().for_each(|writer| writer.send(text.as_bytes()).unwrap());
     eventually("they hold only their share", || {
         let streams = (0..4).map(|index| sandbox.stats(&format!("s{index}")));
@@ -101,7 +100,7 @@ fn stalled_streams_give_back_their_backlog_and_lose_nothing() {
             streams.map(|it| it["backlog"].as_u64().filter(|_| it["waiting_for"] == "disk_space"));
         backlogs.sum::<Option<u64>>().is_some_and(|total| total <= 2 << 20)
     });
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     for (index, writer) in writers.into_iter().enumerate() {
         writer.finish().unwrap();
         assert!(sandbox.cat(&format!("s{index}")) == text.as_bytes());
@@ -113,7 +112,7 @@ fn dead_writers_of_a_stalled_stream_give_up_their_connections_and_their_text_is_
     let sandbox = Sandbox::new("[[listener]]\npath = 'in.sock'\nkind = 'stream'\nstream = 'app'");
     let daemon = sandbox.serve();
     sandbox.pipe("app", lines(0..400));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     for index in 0..30 {
         let line = lines(400 + index..401 + index);
         match index % 3 {
@@ -128,7 +127,7 @@ fn dead_writers_of_a_stalled_stream_give_up_their_connections_and_their_text_is_
     }
     eventually("only the asker is connected", || daemon_stats(&sandbox, "connections") == 1);
     assert_eq!(sandbox.stats("app")["state"], "blocked");
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     eventually("all of it is stored", || sandbox.cat("app").len() == lines(0..430).len());
 }
 
@@ -139,12 +138,12 @@ fn what_dead_senders_leave_beyond_a_stalled_streams_share_is_counted() {
     );
     let (daemon, text) = (sandbox.serve(), lines(0..500));
     sandbox.pipe("app", &text);
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     for _ in 0..40 {
         UnixStream::connect(sandbox.path("in.sock")).unwrap().write_all(text.as_bytes()).unwrap();
     }
     eventually("only the asker is connected", || daemon_stats(&sandbox, "connections") == 1);
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     eventually("it is idle", || sandbox.stats("app")["state"] == "idle");
     let (dropped, outcome) =
         (sandbox.stats("app")["dropped_bytes"].as_u64().unwrap(), sandbox.run(&["cat", "app"]));

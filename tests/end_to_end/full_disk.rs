@@ -3,12 +3,7 @@
 use std::io::Write;
 
 use bitwell_testkit::inputs;
-use bitwell_tests::{Daemon, Outcome, Sandbox, eventually};
-use rustix::process::{Resource, Rlimit, prlimit};
-
-pub fn limit_files(daemon: &Daemon, size: Option<u64>) {
-    prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current: size, maximum: None }).unwrap();
-}
+use bitwell_tests::{Outcome, Sandbox, eventually};
 
 /// Numbered lines that hardly compress.
 pub fn lines(numbers: std::ops::Range<u64>) -> String {
@@ -22,7 +17,7 @@ fn a_blocking_stream_pushes_back_and_resumes_by_itself() {
     let sandbox = Sandbox::default();
     let daemon = sandbox.serve();
     sandbox.pipe("app", "first\n");
-    limit_files(&daemon, Some(20_000));
+    daemon.limit_file_size(Some(20_000));
     let text = lines(0..1000);
     let mut pipe = Outcome::spawn(&mut sandbox.command(&["pipe", "app"]));
     pipe.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
@@ -31,7 +26,7 @@ fn a_blocking_stream_pushes_back_and_resumes_by_itself() {
     assert!(pipe.try_wait().unwrap().is_none());
     assert!(format!("first\n{text}").as_bytes().starts_with(&sandbox.cat("app")));
     sandbox.pipe("other", "unharmed\n");
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     let outcome = Outcome::wait_for(pipe);
     assert!(outcome.stderr.contains("the disk is full"), "{outcome:?}");
     outcome.bytes();
@@ -45,9 +40,9 @@ fn a_dropping_stream_discards_whole_lines_and_records_the_gap() {
     let writer = sandbox.writer("app");
     let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
     store(&lines(0..400));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     store(&(lines(400..450) + "the start of a line"));
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     store(&format!(" and its end\n{}", lines(450..460)));
 
     let stats = sandbox.stats("app");
@@ -77,7 +72,7 @@ fn a_dropping_stream_discards_whole_lines_and_records_the_gap() {
 fn the_daemon_stops_on_a_full_disk_and_the_writer_resends_to_the_next() {
     let sandbox = Sandbox::default();
     let daemon = sandbox.serve();
-    limit_files(&daemon, Some(20_000));
+    daemon.limit_file_size(Some(20_000));
     let (writer, text) = (sandbox.writer("app"), lines(0..1000));
     writer.send(text.as_bytes()).unwrap();
     daemon.stop();
@@ -103,7 +98,7 @@ fn a_gap_is_reported_even_if_the_daemon_stops_while_the_disk_is_full() {
     let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
     let daemon = sandbox.serve();
     sandbox.pipe("app", lines(0..400));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     sandbox.pipe("app", lines(400..500));
     daemon.stop();
     let _daemon = sandbox.serve();
@@ -119,9 +114,9 @@ fn a_line_whose_start_is_stored_is_not_dropped() {
     let writer = sandbox.writer("app");
     let store = |text: &str| writer.send(text.as_bytes()).and_then(|()| writer.sync()).unwrap();
     store(&(lines(0..400) + "first half, "));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     store("second half\ndropped\n");
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     store("next\n");
     assert!(sandbox.cat("app") == (lines(0..400) + "first half, second half\nnext\n").as_bytes());
     assert_eq!(sandbox.stats("app")["dropped_lines"], 1);
@@ -132,10 +127,10 @@ fn a_rotation_that_fails_is_one_error_and_is_done_when_it_can_be() {
     let sandbox = Sandbox::default();
     let daemon = sandbox.serve();
     sandbox.pipe("app", lines(0..400));
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     sandbox.run(&["rotate"]).fails_with("cannot write `app`");
     std::thread::sleep(std::time::Duration::from_millis(300));
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     eventually("it rotates", || sandbox.files("app").contains(&"0000000001.bwl".into()));
     assert_eq!(sandbox.stats("app")["errors"], 1);
 }
@@ -145,12 +140,12 @@ fn a_backlog_of_several_commits_is_stored_once_there_is_space() {
     let sandbox = Sandbox::new("[defaults]\ncodec = 'lzss'\nflush_interval = '1d'");
     let daemon = sandbox.serve();
     let (writer, text) = (sandbox.writer("app"), lines(0..1000).repeat(100));
-    limit_files(&daemon, Some(20_000));
+    daemon.limit_file_size(Some(20_000));
     writer.send(text.as_bytes()).unwrap();
     eventually("all of it waits", || {
         sandbox.stats("app")["backlog"].as_u64() >= Some(text.len() as u64)
     });
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     sandbox.await_text("app", text);
 }
 
@@ -165,12 +160,12 @@ fn every_byte_is_stored_or_counted_when_only_a_little_space_comes_back() {
     let texts = [lines(0..400) + "half, ", "end\n".to_owned() + &lines(400..410), lines(410..1400)];
     store(&texts[0]);
     let size = sandbox.read("data/app/0000000001.live.bwl").len() as u64;
-    limit_files(&daemon, Some(size));
+    daemon.limit_file_size(Some(size));
     store(&texts[1]);
     // The daemon finds the space and the new text together.
     daemon.signal(rustix::process::Signal::STOP);
     writer.send(texts[2].as_bytes()).unwrap();
-    limit_files(&daemon, Some(size + 12_000));
+    daemon.limit_file_size(Some(size + 12_000));
     daemon.signal(rustix::process::Signal::CONT);
     writer.finish().unwrap();
     let dropped = sandbox.stats("app")["dropped_bytes"].as_u64().unwrap() as usize;
@@ -190,12 +185,12 @@ fn dropping_joins_no_lines_and_counts_nothing_twice_across_restarts() {
         daemon.stop();
         daemon = sandbox.serve();
         eventually("it is open", || sandbox.stats("app")["state"] != "opening");
-        limit_files(&daemon, limit);
+        daemon.limit_file_size(limit);
         store(&text);
     }
-    limit_files(&daemon, Some(10_000));
+    daemon.limit_file_size(Some(10_000));
     store(&("x".repeat(3 << 20) + "\n"));
-    limit_files(&daemon, None);
+    daemon.limit_file_size(None);
     store("last\n");
     let outcome = sandbox.run(&["cat", "app"]);
     assert!(!outcome.stderr.contains("vanished"), "{}", outcome.stderr);
@@ -206,7 +201,7 @@ fn dropping_joins_no_lines_and_counts_nothing_twice_across_restarts() {
 fn datagrams_that_a_stop_cannot_store_are_counted_even_for_a_stream_without_a_segment() {
     let sandbox = Sandbox::new("[[listener]]\npath = 'in.sock'\nkind = 'datagram'\nstream = 'app'");
     let daemon = sandbox.serve();
-    limit_files(&daemon, Some(1));
+    daemon.limit_file_size(Some(1));
     let socket = std::os::unix::net::UnixDatagram::unbound().unwrap();
     (0..5).for_each(|_| _ = socket.send_to(b"lost", sandbox.path("in.sock")).unwrap());
     daemon.stop();

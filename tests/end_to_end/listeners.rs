@@ -172,7 +172,7 @@ fn nginx_logs_its_requests() {
     );
     let config = sandbox.write("nginx.conf", config);
     let mut command = sandbox.command_for(nginx);
-    let _server = crate::process::Guard::spawn(
+    let _server = bitwell_tests::Guard::spawn(
         command.args(["-e", "stderr", "-p"]).arg(sandbox.root()).arg("-c").arg(config),
     );
     eventually("nginx answers", || {

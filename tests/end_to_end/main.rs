@@ -28,7 +28,6 @@ mod manual;
 mod moving_in_page;
 mod plugins;
 mod power;
-mod process;
 mod python;
 mod raw;
 mod reading;

@@ -62,7 +62,7 @@ fn the_template_unit_is_sound_and_its_command_follows_the_pages_example() {
     let variables = example.lines().filter_map(|line| line.split_once('='));
     let command = unit.lines().find_map(|line| line.strip_prefix("ExecStart=")).unwrap();
     sandbox.write("var/log/nginx/access.log", "");
-    let _follower = crate::process::Guard::spawn(
+    let _follower = bitwell_tests::Guard::spawn(
         sandbox.shell(&format!("set -f; exec {command}")).envs(variables),
     );
     bitwell_tests::eventually("a line is stored", || {

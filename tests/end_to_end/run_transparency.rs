@@ -6,10 +6,8 @@ use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, Stdio};
 
-use bitwell_tests::{Outcome, Sandbox, eventually, find_program};
+use bitwell_tests::{Guard, Outcome, Sandbox, eventually, find_program};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
-
-use crate::process::Guard;
 
 /// Notes each signal in the file `seen`, and ends after the last real-time signal, which the kernel
 /// hands over after all others.

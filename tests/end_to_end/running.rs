@@ -143,7 +143,7 @@ fn activated_sockets_are_served_and_left_in_place() {
     let mut command = sandbox
         .shell("LISTEN_PID=$$ LISTEN_FDS=2 exec bitwell serve 3<&0 4>&1 < /dev/null > /dev/null");
     command.stdin(std::os::fd::OwnedFd::from(main)).stdout(std::os::fd::OwnedFd::from(plain));
-    let mut daemon = crate::process::Guard::spawn(command.stderr(std::process::Stdio::null()));
+    let mut daemon = bitwell_tests::Guard::spawn(command.stderr(std::process::Stdio::null()));
     sandbox.pipe("app", "x\n");
     rustix::process::kill_process(rustix::process::Pid::from_child(&daemon.0), Signal::TERM)
         .unwrap();

@@ -6,10 +6,8 @@ use std::os::fd::OwnedFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener, UnixStream};
 
-use bitwell_tests::{Daemon, PATIENCE, Sandbox, eventually};
+use bitwell_tests::{Daemon, Guard, PATIENCE, Sandbox, eventually};
 use rustix::process::Signal;
-
-use crate::process::Guard;
 
 const DATAGRAMS: &str = "[[listener]]\npath = 'in.sock'\nkind = 'datagram'\nstream = 'plain'\n";
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 
 use crate::{Sandbox, eventually};
 
@@ -52,6 +52,12 @@ impl Daemon {
     /// How many descriptors it has open.
     pub fn descriptors(&self) -> usize {
         fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap().count()
+    }
+
+    /// Limits the size of the files that it writes, which stands in for a full disk.
+    pub fn limit_file_size(&self, size: Option<u64>) {
+        prlimit(Some(self.pid()), Resource::Fsize, Rlimit { current: size, maximum: None })
+            .unwrap();
     }
 
     /// Sends it a signal.

@@ -1,7 +1,8 @@
-//! What the end-to-end tests and the benchmark share: the real binary, in a folder of its own.
+//! What the end-to-end tests, the soak and the benchmark share: the real binary, in its own folder.
 
 mod daemon;
 mod fault_proxy;
+mod guard;
 mod guide;
 pub mod hostile;
 mod minio;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 
 pub use daemon::Daemon;
 pub use fault_proxy::{FaultProxy, HttpFault, HttpRequest};
+pub use guard::Guard;
 pub use guide::Guide;
 pub use minio::Minio;
 pub use outcome::Outcome;

@@ -28,6 +28,11 @@ impl Sandbox {
         sandbox
     }
 
+    /// Sets whether its folder stays when it is dropped.
+    pub fn keep(&mut self, is_kept: bool) {
+        self.folder.disable_cleanup(is_kept);
+    }
+
     /// Replaces the config.
     pub fn configure(&self, config: &str) {
         self.write("bitwell.toml", config);

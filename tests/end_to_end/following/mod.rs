@@ -7,11 +7,10 @@ mod rotation;
 use std::fs::File;
 use std::io::Write;
 
-use bitwell_tests::{Daemon, Sandbox, eventually};
+use bitwell_tests::{Daemon, Guard, Sandbox, eventually};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::importing::{dated_lines, shell};
-use crate::process::Guard;
 
 /// A daemon that flushes quickly, in a sandbox.
 struct Scene {
@@ -217,4 +216,23 @@ fn a_frozen_daemon_stops_the_reading() {
     assert!(read() < 20 << 20);
     scene.daemon.as_ref().unwrap().signal(Signal::CONT);
     scene.holds(format!("first\n{text}"));
+}
+
+#[test]
+fn a_running_follower_keeps_times_to_a_precision_that_a_reload_makes_finer() {
+    let scene = Scene::new();
+    let set_precision = |precision: &str| {
+        let config = format!("[defaults]\nflush_interval = '10ms'\ntime_precision = '{precision}'");
+        scene.sandbox.configure(&config);
+        scene.sandbox.run(&["reload"]).bytes();
+    };
+    let (early, late) = ("2026-03-01T14:00:10Z early\n", "2026-03-01T14:01:50Z late\n");
+    set_precision("1m");
+    scene.append("app.log", early);
+    let _follower = scene.follow("app app.log");
+    scene.holds(early);
+    set_precision("1s");
+    scene.append("app.log", late);
+    scene.holds([early, late].concat());
+    assert_eq!(scene.sandbox.run(&["cat", "app", "--since=2026-03-01T14:01:45Z"]).text(), late);
 }

@@ -5,9 +5,7 @@ mod times;
 use std::io::Write;
 use std::ops::Range;
 
-use bitwell_tests::{Outcome, Sandbox, eventually, find_program};
-
-use crate::process::Guard;
+use bitwell_tests::{Guard, Outcome, Sandbox, eventually, find_program};
 
 /// Lines one second apart, from 2024-03-01 on.
 pub fn dated_lines(numbers: Range<u32>) -> String {

@@ -7,11 +7,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use bitwell_archive::store::{Access, Sequence};
 use bitwell_bucket::{Connection, Content, Destination};
 use bitwell_testkit::inputs;
-use bitwell_tests::{HttpFault, Minio, Outcome, Sandbox, eventually};
+use bitwell_tests::{Guard, HttpFault, Minio, Outcome, Sandbox, eventually};
 use serde_json::Value;
 
 use super::fixture::{policy, reseal, seal, write};
-use crate::process::Guard;
 
 struct Fleet {
     sandbox: Sandbox,

@@ -6,11 +6,10 @@ use std::os::fd::AsFd;
 
 use bitwell_archive::store::Sequence;
 use bitwell_testkit::inputs;
-use bitwell_tests::{Guide, Outcome, Sandbox, eventually, find_program};
+use bitwell_tests::{Guard, Guide, Outcome, Sandbox, eventually, find_program};
 use serde_json::{Value, json};
 
 use super::fixture::{policy, seal, write};
-use crate::process::Guard;
 
 fn shell(sandbox: &Sandbox, script: &str) -> String {
     Outcome::of(&mut sandbox.shell(script), b"").text()

@@ -15,9 +15,7 @@ use bitwell::archive::format::Clock;
 use bitwell::archive::store::{Access, Folder, Piece, Policy, StreamWriter};
 use bitwell::plugin::Registry;
 use bitwell_testkit::inputs;
-use bitwell_tests::{Outcome, Sandbox, eventually, find_program};
-
-use crate::process::Guard;
+use bitwell_tests::{Guard, Outcome, Sandbox, eventually, find_program};
 
 /// Writes a line an hour from 2026-03-01 00:00 UTC, two to a run and four to a segment.
 fn write_hours(sandbox: &Sandbox, hours: &[i64]) {

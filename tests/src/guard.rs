@@ -2,9 +2,11 @@
 
 use std::process::{Child, Command};
 
+/// Dropping it is a `kill -9`.
 pub struct Guard(pub Child);
 
 impl Guard {
+    /// Starts the command.
     pub fn spawn(command: &mut Command) -> Self {
         Self(command.spawn().unwrap())
     }
