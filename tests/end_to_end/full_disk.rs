@@ -5,6 +5,8 @@ use std::io::Write;
 use bitwell_testkit::inputs;
 use bitwell_tests::{Outcome, Sandbox, eventually};
 
+use crate::raw::RawClient;
+
 /// Numbered lines that hardly compress.
 pub fn lines(numbers: std::ops::Range<u64>) -> String {
     let noise =
@@ -105,6 +107,33 @@ fn a_gap_is_reported_even_if_the_daemon_stops_while_the_disk_is_full() {
     sandbox.pipe("app", "after\n");
     assert!(sandbox.run(&["cat", "app"]).stderr.contains("100 lines"));
     assert_eq!(sandbox.files("app"), ["0000000001.live.bwl"]);
+}
+
+#[test]
+fn a_writer_that_returns_after_two_restarts_finds_its_dropped_lines_counted_once() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
+    let daemon = sandbox.serve();
+    let (stored, dropped) = (lines(0..400), lines(400..450));
+    let total = (stored.len() + dropped.len()) as u64;
+    let mut writer = RawClient::writing(&sandbox, "stream=app writer=5");
+    writer.store(&stored, stored.len() as u64);
+    daemon.limit_file_size(Some(10_000));
+    writer.store(&dropped, total);
+    drop(daemon);
+    let daemon = sandbox.serve();
+    sandbox.pipe("app", "another writer\n");
+    drop(daemon);
+
+    let _daemon = sandbox.serve();
+    RawClient::writing(&sandbox, &format!("stream=app writer=5 offset={total}"))
+        .store("back\n", total + 5);
+    let outcome = sandbox.run(&["cat", "app"]);
+    assert!(
+        outcome.stderr.contains("50 lines") && outcome.stderr.lines().count() == 1,
+        "{}",
+        outcome.stderr
+    );
+    assert!(outcome.text() == stored + "another writer\nback\n");
 }
 
 #[test]

@@ -26,6 +26,9 @@ use crate::{Millis, RunEncoder};
 pub const COMMIT_SIZE: u64 = 8 << 20;
 /// How far past `rotate_size` a segment waits for a line to end.
 const LONGEST_WAIT_FOR_LINE_END: u64 = 16 << 20;
+/// An entry in the table of writers whose offset counts the bytes that earlier processes dropped,
+/// and past which no writer has been moved yet. There it outlasts restarts, as those writers do.
+const DROPPED_EARLIER: WriterId = WriterId { user: u32::MAX - 1, number: u64::MAX };
 
 /// How a stream is written.
 #[derive(Clone)]
@@ -102,8 +105,6 @@ pub struct StreamWriter {
     /// `None` until this process has stored something.
     is_mid_line: Option<bool>,
     has_lost_writers: bool,
-    /// Bytes that an earlier process dropped and counted, past which no writer has been moved yet.
-    dropped_earlier: u64,
     /// Whether the last run ended because it was full.
     has_filled_run: bool,
     tally: WriteCounts,
@@ -144,12 +145,12 @@ impl StreamWriter {
             first_write: None,
             is_mid_line: None,
             has_lost_writers: recovered.has_lost_writers,
-            dropped_earlier: 0,
             indexes_runs: false,
             has_filled_run: false,
             tally: WriteCounts::default(),
         };
-        writer.dropped_earlier = writer.gaps.pending.iter().map(|gap| gap.bytes).sum();
+        let dropped = writer.gaps.pending.iter().map(|gap| gap.bytes);
+        writer.set_dropped_earlier(dropped.fold(writer.dropped_earlier(), u64::saturating_add));
         if recovered.was_emptied {
             writer.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes: 0 });
         }
@@ -261,8 +262,8 @@ impl StreamWriter {
     pub fn catch_up_with(&mut self, writer: WriterId, offset: u64, now: Millis) {
         let stored = self.writers.get(&writer).copied().or(self.has_lost_writers.then_some(offset));
         let missing = offset.saturating_sub(stored.unwrap_or(0));
-        let counted = missing.min(self.dropped_earlier);
-        self.dropped_earlier -= counted;
+        let counted = missing.min(self.dropped_earlier());
+        self.set_dropped_earlier(self.dropped_earlier() - counted);
         if missing > counted {
             self.note_gap(Gap {
                 cause: GapCause::Lost,
@@ -353,6 +354,17 @@ impl StreamWriter {
         composer.end_run();
         let seal = composer.progress.seal.to_bytes();
         self.write(&*file, composer, &seal, true)
+    }
+
+    fn dropped_earlier(&self) -> u64 {
+        self.writers.get(&DROPPED_EARLIER).copied().unwrap_or(0)
+    }
+
+    fn set_dropped_earlier(&mut self, bytes: u64) {
+        match bytes {
+            0 => self.retire(DROPPED_EARLIER),
+            _ => self.skip_to(DROPPED_EARLIER, bytes),
+        }
     }
 
     /// The stream offset of the next byte.

@@ -11,7 +11,7 @@ use crate::format::{Record, WriterEntry, WriterId};
 #[derive(Default)]
 pub(super) struct TableWriter {
     taken: HashMap<WriterId, u32>,
-    /// TableWriter of retired writers, whose leaving is not yet written. It costs least inside a block.
+    /// Slots of retired writers, whose leaving is not yet written. It costs least inside a block.
     leaving: Vec<u32>,
     free: Vec<u32>,
     /// The writer to whom a block without entries belongs.
