@@ -34,6 +34,7 @@ mod reading;
 mod run_transparency;
 mod running;
 mod shipping;
+mod soak;
 mod sockets;
 mod spine;
 mod unresponsive_daemon;

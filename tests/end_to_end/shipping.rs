@@ -241,3 +241,21 @@ fn a_share_that_is_no_longer_mounted_is_waited_for() {
     await_shipping(&sandbox, "app");
     assert_eq!(sandbox.cat("share/web1/app"), b"one\ntwo\n");
 }
+
+#[test]
+fn a_destination_that_a_reload_has_removed_keeps_no_descriptor() {
+    let Some(minio) = Minio::start() else { return };
+    let sandbox = Sandbox::default();
+    let daemon = serve(&sandbox, &minio);
+    store(&sandbox, "app", "a line\n");
+    let before = daemon.descriptors();
+    for prefix in ["first", "second"] {
+        sandbox.configure(&TO_BUCKET.replace("fleet", prefix));
+        sandbox.run(&["reload"]).bytes();
+        eventually("it is shipped", || !minio.objects(&format!("{prefix}/web1/app")).is_empty());
+        await_shipping(&sandbox, "app");
+    }
+    sandbox.configure("");
+    sandbox.run(&["reload"]).bytes();
+    eventually("the clients are gone", || daemon.descriptors() <= before);
+}

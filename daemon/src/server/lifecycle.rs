@@ -177,6 +177,7 @@ async fn reload(
     let changed = changed.map(|(key, _)| format!("the new `{key}` applies only after a restart"));
     let warnings =
         rules.warnings().into_iter().chain(rules.upload_problems()).chain(changed).collect();
+    daemon.context.uploaders.keep_those_of(&rules);
     daemon.context.rule_changes.send_replace(Arc::new(rules));
     Ok(warnings)
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use bitwell_bucket::{Destination, Location};
 use tokio::sync::Semaphore;
 
-use super::rules::UploadRule;
+use super::rules::{Rules, UploadRule};
 use super::task::lock;
 
 /// How many segments are uploaded to one destination at once. Each holds 5 MiB.
@@ -22,12 +22,20 @@ pub struct Uploader {
     destination: Mutex<Option<Destination>>,
 }
 
+fn key(rule: &UploadRule) -> (Location, bool) {
+    (rule.location.clone(), rule.connection.instance_credentials)
+}
+
 impl Uploaders {
     pub fn of(&self, rule: &UploadRule) -> Arc<Uploader> {
-        let key = (rule.location.clone(), rule.connection.instance_credentials);
         let new =
             || Arc::new(Uploader { slots: Semaphore::new(SLOTS), destination: Mutex::default() });
-        Arc::clone(lock(&self.0).entry(key).or_insert_with(new))
+        Arc::clone(lock(&self.0).entry(key(rule)).or_insert_with(new))
+    }
+
+    /// Lets go of the others' threads and connections, once their uploads have ended.
+    pub fn keep_those_of(&self, rules: &Rules) {
+        lock(&self.0).retain(|known, _| rules.uploads().any(|rule| key(rule) == *known));
     }
 }
 

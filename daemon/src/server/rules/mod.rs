@@ -158,8 +158,12 @@ impl Rules {
 
     /// What keeps this process from uploading. Another one may have other keys.
     pub(super) fn upload_problems(&self) -> BTreeSet<String> {
+        self.uploads().filter_map(UploadRule::problem).collect()
+    }
+
+    pub(super) fn uploads(&self) -> impl Iterator<Item = &UploadRule> {
         let rules = self.streams.iter().chain([&self.defaults]);
-        rules.filter_map(|rule| rule.upload.as_ref()?.problem()).collect()
+        rules.filter_map(|rule| rule.upload.as_ref())
     }
 
     pub(super) fn has_read_group(&self) -> bool {
