@@ -94,6 +94,9 @@ fn the_example_file_is_valid_with_every_key_uncommented() {
     let example = include_str!("../bitwell.toml");
     assert!(parse(example).unwrap().rules.is_empty());
     let uncommented = example.replace("\n# ", "\n## ").replace("\n#", "\n");
+    for key in bitwell_config::KEYS.concat() {
+        assert!(uncommented.contains(&format!("\n{key} = ")), "the example lacks `{key}`");
+    }
     assert_eq!(parse(uncommented).unwrap().rules.len(), 2);
 }
 

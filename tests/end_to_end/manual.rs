@@ -107,7 +107,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
 }
 
 #[test]
-fn every_commands_help_has_an_example() {
+fn every_command_has_an_example_a_man_page_and_completions_with_all_its_flags() {
     let sandbox = Sandbox::default();
     let help = sandbox.run(&["--help"]).text();
     let commands = help
@@ -117,7 +117,18 @@ fn every_commands_help_has_an_example() {
         .map_while(|line| line.split_whitespace().next());
     let commands: Vec<_> = commands.filter(|&name| name != "help").collect();
     assert!(commands.len() > 15, "{help}");
+    sandbox.run(&["man-pages", "."]).bytes();
+    let completions = sandbox.run(&["completions", "fish"]).text();
     for command in commands {
-        assert!(sandbox.run(&[command, "--help"]).text().contains("Example"), "{command}");
+        let help = sandbox.run(&[command, "--help"]).text();
+        let page = String::from_utf8(sandbox.read(&format!("bitwell-{command}.1"))).unwrap();
+        assert!(help.contains("Example") && page.contains("Example"), "{command}");
+        let is_own = |line: &&str| line.contains(&format!("subcommand {command}"));
+        let completions: String = completions.lines().filter(is_own).collect();
+        let options = help.lines().filter(|line| line.trim_start().starts_with('-'));
+        for flag in options.filter_map(|line| line.split_once(" --")?.1.split([' ', '[']).next()) {
+            assert!(page.replace("\\-", "-").contains(&format!("--{flag}")), "{command} --{flag}");
+            assert!(completions.contains(&format!("-l {flag} ")), "{command} --{flag}");
+        }
     }
 }

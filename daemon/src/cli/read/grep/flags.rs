@@ -19,7 +19,8 @@ The exit status is 0 if a line matched, 1 if none did, and 2 after an error.
 
 Examples:
   bitwell grep -i 'timeout|refused' 'web-*' /var/log/syslog.2.gz
-  bitwell grep -C 2 --since 1h -F '[error]' app"
+  bitwell grep -C 2 --since 1h -F '[error]' app
+  bitwell grep --merge 'request=4f1c9a' 's3://logs/fleet/*/app'"
 )]
 pub struct Grep {
     /// The pattern, unless -e or -f gives it; then streams, globs of streams, files or URLs
