@@ -2,6 +2,7 @@
 
 pub mod coder;
 pub mod hash;
+pub mod miss_rate;
 pub mod softmax;
 pub mod table;
 pub mod trailer;

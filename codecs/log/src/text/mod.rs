@@ -3,6 +3,7 @@
 pub mod byte_kinds;
 pub mod dictionary;
 pub mod form;
+pub mod matching;
 pub mod outline;
 pub mod output;
 pub mod radix;

@@ -1,4 +1,5 @@
-//! What both formats remember about the latest values of all slots.
+//! What both formats remember about the latest values of their slots.
 
+pub mod order;
 pub mod peers;
 pub mod recent;

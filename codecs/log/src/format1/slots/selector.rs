@@ -5,6 +5,7 @@ use std::hint::select_unpredictable as select;
 use bitwell_coding::range::{Coder, RangeDecoder};
 
 use super::prediction::{PREDICTORS, Prediction};
+use crate::entropy::miss_rate;
 
 /// A prediction is picked while it misses less often than this. A new slot starts a little above.
 const PICKED_BELOW: u16 = 6000;
@@ -26,12 +27,6 @@ impl Default for PredictorSelector {
     }
 }
 
-/// Moves a rate towards an outcome. It never reaches 0 or `u16::MAX`.
-#[inline(always)]
-fn learn(rate: u16, missed: bool, shift: u32) -> u16 {
-    rate - (rate >> shift) + u16::from(missed) * ((u16::MAX >> shift) - 1)
-}
-
 impl PredictorSelector {
     /// The prediction that is seldom wrong, if there is one.
     #[inline(always)]
@@ -45,7 +40,7 @@ impl PredictorSelector {
     pub fn code(&mut self, coder: &mut RangeDecoder) -> bool {
         let rate = &mut self.miss_rates[usize::from(self.best) % PREDICTORS];
         let right = coder.bit(u32::from(!*rate), false);
-        *rate = learn(*rate, !right, FLAG_SHIFT);
+        *rate = miss_rate::learn(*rate, !right, FLAG_SHIFT);
         right
     }
 
@@ -57,7 +52,7 @@ impl PredictorSelector {
             let prediction = predictions[index];
             *rate = select(
                 prediction.is_sure(),
-                learn(*rate, prediction.value() != value, TRIAL_SHIFT),
+                miss_rate::learn(*rate, prediction.value() != value, TRIAL_SHIFT),
                 *rate,
             );
             best = best.min(u32::from(*rate) << 8 | index as u32);

@@ -2,8 +2,8 @@
 
 use bitwell_coding::range::{Coder, RangeDecoder};
 
-use super::matcher::Match;
 use crate::entropy::hash::{self, join};
+use crate::text::matching::Match;
 
 /// A rarity of `1 << FRACTION` halves a break's probability.
 const FRACTION: u32 = 16;

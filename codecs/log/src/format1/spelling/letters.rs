@@ -5,12 +5,12 @@ use std::hint::select_unpredictable as select;
 use bitwell_coding::range::RangeDecoder;
 
 use super::alphabet::{self, FIRST_GROUP, OTHER};
-use super::matcher::Match;
 use crate::entropy::hash::join;
 use crate::entropy::softmax::{beside, within};
 use crate::format1::mixer::{Mixer, Vote};
 use crate::simd::Kernel;
 use crate::text::byte_kinds::KINDS;
+use crate::text::matching::Match;
 
 /// How many contexts a byte has.
 pub const CONTEXTS: usize = 5;

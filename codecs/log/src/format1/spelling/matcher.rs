@@ -1,27 +1,13 @@
-//! Predicts the next byte of a text from an earlier text that runs alike.
+//! Finds an earlier text that runs like the one being spelt.
 
 use std::hint::select_unpredictable;
 
-use crate::entropy::hash::{self, join};
 use crate::entropy::table::Table;
-use crate::text::store::{Store, TERMINATOR};
+use crate::text::matching::{Match, PLACE_BITS, context, tag};
+use crate::text::store::Store;
 
 /// How many of the latest bytes an earlier place is looked up by.
 const ORDERS: [u32; 2] = [3, 6];
-/// A match of this length is right about the next byte often enough for a flag to pay.
-const LONG: usize = 4;
-/// Enough for the largest store. The other bits of an entry are a check.
-const PLACE_BITS: u32 = 26;
-
-#[inline(always)]
-fn context(history: u64, order: u32) -> u64 {
-    join(order.into(), history << (64 - 8 * order))
-}
-
-#[inline(always)]
-fn tag(context: u64) -> u32 {
-    u32::from(hash::check(context)) << PLACE_BITS
-}
 
 /// By a hash of a few bytes, where in the store they last ended.
 pub struct MatchFinder(pub Table<u32>);
@@ -50,63 +36,13 @@ impl MatchFinder {
     pub fn note(&mut self, history: u64, place: usize) {
         self.replace(context(history, ORDERS[1]), place);
     }
-}
 
-/// A place in the store that the text being spelt is following.
-pub struct Match {
-    /// Where the predicted byte is.
-    pub from: usize,
-    /// How many bytes running have matched.
-    pub len: usize,
-    /// A bit for each byte that did not, the latest lowest.
-    pub misses: u32,
-    /// The text's last eight bytes, the latest lowest.
-    pub history: u64,
-}
-
-impl Match {
-    /// How many values [`Self::state`] has.
-    pub const STATES: usize = 4 * LONG + 1;
-
-    /// Starts by following the text at `from`, as if it had matched for a while.
+    /// Notes the store's end, and moves `followed` to a longer match if there is one.
     #[inline(always)]
-    pub fn new(from: usize) -> Self {
-        Self { from, len: LONG, misses: 0, history: TERMINATOR.into() }
-    }
-
-    /// Whether the match is long enough for a flag to come first.
-    #[inline(always)]
-    pub fn is_long(&self) -> bool {
-        self.len >= LONG
-    }
-
-    /// The match's length, and whether it missed just before that and not long before.
-    #[inline(always)]
-    pub fn state(&self) -> usize {
-        let misses = (self.misses & 2) as usize + usize::from(self.misses & 0xFC != 0);
-        select_unpredictable(self.is_long(), Self::STATES - 1, self.len * 4 + misses)
-    }
-
-    /// Adds `byte` to the store and moves past it.
-    #[inline(always)]
-    pub fn advance(&mut self, store: &mut Store, byte: u8) {
-        let matched = store.byte(self.from) == byte;
-        self.len = select_unpredictable(matched, self.len + 1, 0);
-        self.misses = self.misses << 1 | u32::from(!matched);
-        self.history = self.history << 8 | u64::from(byte);
-        self.from += 1;
-        store.push(byte);
-    }
-
-    /// Notes the store's end in `places`, and moves to a longer match if they had one.
-    #[inline(always)]
-    pub fn seek(&mut self, store: &Store, places: &mut MatchFinder) {
+    pub fn seek(&mut self, store: &Store, followed: &mut Match) {
         for order in ORDERS {
-            let other = places.replace(context(self.history, order), store.len());
-            let shared = ((store.history(other) ^ self.history).trailing_zeros() / 8) as usize;
-            let is_better = (shared > self.len) & (shared >= order as usize);
-            self.from = select_unpredictable(is_better, other, self.from);
-            self.len = select_unpredictable(is_better, shared, self.len);
+            let other = self.replace(context(followed.history, order), store.len());
+            followed.consider(store, other, order);
         }
     }
 }

@@ -9,13 +9,14 @@ use bitwell_coding::range::RangeDecoder;
 use super::alphabet::RUN;
 use super::breaks::BreakModel;
 use super::letters::{CONTEXTS, LetterContext, LetterModel};
-use super::matcher::{Match, MatchFinder};
+use super::matcher::MatchFinder;
 use crate::entropy::hash::join;
 use crate::entropy::softmax::{LearningRates, all_from, within};
 use crate::format1::mixer::Mixer;
 use crate::simd::Kernel;
 use crate::text::dictionary::Entry;
 use crate::text::form::{Form, KINDS};
+use crate::text::matching::Match;
 use crate::text::radix::radix;
 use crate::text::store::{MAX_TEXT, Store, TERMINATOR};
 
@@ -80,7 +81,7 @@ impl Speller {
                 letter if letter == TERMINATOR.into() => break,
                 letter => {
                     text.followed.advance(text.store, letter as u8);
-                    text.followed.seek(text.store, &mut self.places);
+                    self.places.seek(text.store, &mut text.followed);
                     text.letter_context.pass(letter as u8);
                 }
             }

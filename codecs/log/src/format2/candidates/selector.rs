@@ -4,6 +4,7 @@ use std::hint::select_unpredictable as select;
 
 use super::predictions::{PREDICTORS, Prediction};
 use crate::entropy::coder::SymbolCoder;
+use crate::entropy::miss_rate;
 
 /// A predictor is picked while it misses less often than this. A new one starts a little above.
 const PICKED_BELOW: u16 = 7000;
@@ -17,12 +18,6 @@ const TRIAL_SHIFT: u32 = 4;
 pub struct PredictorSelector {
     miss_rates: [u16; PREDICTORS],
     best: u8,
-}
-
-/// Moves a rate towards an outcome. It never reaches 0 or `u16::MAX`.
-#[inline(always)]
-fn learn(rate: u16, missed: bool, shift: u32) -> u16 {
-    rate - (rate >> shift) + u16::from(missed) * ((u16::MAX >> shift) - 1)
 }
 
 impl PredictorSelector {
@@ -42,7 +37,7 @@ impl PredictorSelector {
     pub fn code(&mut self, coder: &mut impl SymbolCoder, picked: usize, right: bool) -> bool {
         let rate = &mut self.miss_rates[picked];
         let right = coder.likely(u32::from(!*rate), right);
-        *rate = learn(*rate, !right, FLAG_SHIFT);
+        *rate = miss_rate::learn(*rate, !right, FLAG_SHIFT);
         right
     }
 
@@ -51,7 +46,7 @@ impl PredictorSelector {
     pub fn learn(&mut self, predictions: &[Prediction], value: u64) {
         let mut best = u32::MAX;
         for (index, (rate, prediction)) in self.miss_rates.iter_mut().zip(predictions).enumerate() {
-            let learnt = learn(*rate, prediction.value != value, TRIAL_SHIFT);
+            let learnt = miss_rate::learn(*rate, prediction.value != value, TRIAL_SHIFT);
             *rate = select(prediction.is_sure(), learnt, *rate);
             best = best.min(u32::from(*rate) << 8 | index as u32);
         }

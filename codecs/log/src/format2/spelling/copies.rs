@@ -3,7 +3,6 @@
 
 use bitwell_coding::logistic::squash;
 
-use super::matcher::Match;
 use crate::entropy::coder::SymbolCoder;
 use crate::entropy::hash::join;
 use crate::entropy::softmax::all_from;
@@ -11,6 +10,7 @@ use crate::entropy::table::Table;
 use crate::format2::mixing::{Bias, Mixer};
 use crate::simd::byte_set::{ALPHANUMERIC, ByteSet};
 use crate::simd::{Kernel, SYMBOLS};
+use crate::text::matching::Match;
 use crate::text::store::{Store, TERMINATOR};
 
 const TERMINATORS: ByteSet = ByteSet::of(&[TERMINATOR]);

@@ -1,13 +1,13 @@
 //! Mixes one byte of a text from the bytes before it and the match's prediction.
 
 use super::alphabet::{ALPHABETS, FIRST_GROUP, OTHER};
-use super::matcher::Match;
 use crate::entropy::coder::SymbolCoder;
 use crate::entropy::hash::join;
 use crate::entropy::softmax::{beside, within};
 use crate::format2::mixing::{Bias, Mixer};
 use crate::simd::{Kernel, SYMBOLS};
 use crate::text::byte_kinds::KINDS;
+use crate::text::matching::Match;
 
 /// How fast the weights of the match's votes learn.
 const VOTE_RATE: i16 = 256;

@@ -8,10 +8,10 @@ use std::sync::LazyLock;
 use bitwell_coding::range::RangeEncoder;
 
 use super::letters::LetterModel;
-use super::matcher::Match;
 use crate::entropy::softmax::LearningRates;
 use crate::format2::mixing::{Bucket, Mixer};
 use crate::simd::{Kernel, Scalar};
+use crate::text::matching::Match;
 use crate::text::store::TERMINATOR;
 
 const VOCABULARY: &[u8] = include_bytes!("vocabulary.txt");

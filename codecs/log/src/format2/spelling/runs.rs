@@ -1,6 +1,7 @@
 //! How an encoder finds runs of random digits. None of this is part of the format.
 
-use super::matcher::{Match, MatchFinder};
+use super::matcher::MatchFinder;
+use crate::text::matching::Match;
 use crate::text::radix::{HEX, RADIXES, Radix};
 use crate::text::store::Store;
 

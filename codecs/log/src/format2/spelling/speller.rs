@@ -7,7 +7,7 @@
 use super::alphabet::RUN;
 use super::copies::CopyModel;
 use super::letters::LetterModel;
-use super::matcher::{Match, MatchFinder};
+use super::matcher::MatchFinder;
 use super::prior::PRIOR;
 use super::runs::RandomDigitSpan;
 use crate::entropy::coder::SymbolCoder;
@@ -17,6 +17,7 @@ use crate::format2::budget::Budget;
 use crate::format2::mixing::{Bias, Mixer};
 use crate::simd::Kernel;
 use crate::text::form::{Form, KINDS};
+use crate::text::matching::Match;
 use crate::text::radix::radix;
 use crate::text::store::{MAX_TEXT, Store, TERMINATOR};
 
@@ -88,7 +89,7 @@ impl Speller {
                 letter if letter == TERMINATOR.into() => break,
                 letter => {
                     followed.advance(store, letter as u8);
-                    followed.seek(store, &mut self.finder);
+                    self.finder.seek(store, followed);
                 }
             }
         }
