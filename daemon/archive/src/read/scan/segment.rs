@@ -37,7 +37,8 @@ pub(crate) struct SegmentScan {
 #[derive(Clone, Default)]
 pub(crate) struct Emitted {
     pub offset: u64,
-    gaps: VecDeque<Gap>,
+    /// Each with its offset, since followed files can leave equal gaps within a millisecond.
+    gaps: VecDeque<(Option<u64>, Gap)>,
     /// The place in the file of the last fault.
     fault_position: Option<u64>,
 }
@@ -177,11 +178,13 @@ impl SegmentScan {
         let first = self.selector.selection.offsets.start;
         match &found.item {
             Ok(Record::Gap(gap)) if first > 0 || self.segment.is_live() => {
-                if offset_before < Some(self.first_gap_offset) || self.given.gaps.contains(gap) {
+                let placed = (offset_before, *gap);
+                if offset_before < Some(self.first_gap_offset) || self.given.gaps.contains(&placed)
+                {
                     return;
                 }
                 self.given.gaps.truncate(REMEMBERED_GAPS);
-                self.given.gaps.push_front(*gap);
+                self.given.gaps.push_front(placed);
                 if offset_before < Some(first) {
                     return self.ready.push_back(ScanItem::Record(found));
                 }
