@@ -324,7 +324,7 @@ fn take_original(
     let is_alike = |(_, it): &(u64, Checkpoint)| {
         it.read.len > 0
             && it.read.fits_head(&head)
-            && copy.modified > it.modified - COPY_DURATION
+            && copy.modified > it.modified.saturating_sub(COPY_DURATION)
             && copy.identity.born >= it.identity.born
     };
     let index = lost.iter().position(is_alike)?;
