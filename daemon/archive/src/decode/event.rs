@@ -60,6 +60,12 @@ impl Text {
         self.offset += len as u64;
         Self { offset, arrivals: self.arrivals.clone(), bytes: self.bytes.split_to(len) }
     }
+
+    /// Removes and returns the bytes up to and including the first newline, or all if there is none.
+    #[inline]
+    pub(crate) fn split_line(&mut self) -> Self {
+        self.split_to(memchr::memchr(b'\n', &self.bytes).map_or(self.bytes.len(), |at| at + 1))
+    }
 }
 
 /// A record or a fault, and the file that it is from.

@@ -80,6 +80,11 @@ impl Read for FileReader {
 /// The machine's file system.
 pub struct RealDisk;
 
+/// Opens a file to read. The usual way would wait for ever if it is a FIFO with no writer.
+pub fn open_without_waiting(path: &Path) -> io::Result<File> {
+    File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+}
+
 /// Makes a folder and those above it that are missing, durably, with `mode` whatever the umask.
 pub fn create_folders(path: &Path, mode: u32) -> io::Result<()> {
     let is_missing = |folder: &&Path| !folder.as_os_str().is_empty() && !folder.is_dir();
@@ -127,8 +132,7 @@ impl Disk for RealDisk {
     }
 
     fn open(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
-        // Without O_NONBLOCK, opening a FIFO would wait for ever.
-        Ok(Arc::new(File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?))
+        Ok(Arc::new(open_without_waiting(path)?))
     }
 
     fn open_to_write(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {

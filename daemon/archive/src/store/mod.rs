@@ -24,7 +24,9 @@ mod watermark;
 mod writer;
 mod writer_table;
 
-pub use disk::{Access, Disk, DiskFile, FileReader, RealDisk, create_folders};
+pub use disk::{
+    Access, Disk, DiskFile, FileReader, RealDisk, create_folders, open_without_waiting,
+};
 pub use folder::{Folder, OpenSegment, streams_in};
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
 pub use marker::Watermark;

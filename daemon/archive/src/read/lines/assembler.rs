@@ -158,8 +158,7 @@ impl LineAssembler {
             wanted.start() <= times.end() && times.start() <= wanted.end()
         });
         if self.unfinished.is_some() || follows_hole {
-            let len = memchr::memchr(b'\n', &text.bytes).map_or(text.bytes.len(), |at| at + 1);
-            self.extend_line(text.split_to(len), is_wanted, follows_hole);
+            self.extend_line(text.split_line(), is_wanted, follows_hole);
         }
         let lines = text.split_to(memchr::memrchr(b'\n', &text.bytes).map_or(0, |at| at + 1));
         if is_wanted {
@@ -233,8 +232,7 @@ impl LineAssembler {
             if text.offset != self.end || self.unfinished.is_none() {
                 break;
             }
-            let len = memchr::memchr(b'\n', &text.bytes).map_or(text.bytes.len(), |at| at + 1);
-            self.append(text.split_to(len), false);
+            self.append(text.split_line(), false);
             if self.unfinished.is_none() {
                 break;
             }

@@ -46,9 +46,8 @@ impl LineBatch {
     pub fn into_lines(self) -> impl Iterator<Item = Line> + Send {
         let (time, mut text) = (self.time(), self.text);
         std::iter::from_fn(move || {
-            let len = memchr::memchr(b'\n', &text.bytes).map_or(text.bytes.len(), |at| at + 1);
-            let Text { offset, bytes, .. } = text.split_to(len);
-            (len > 0).then_some(Line { offset, time, bytes })
+            let Text { offset, bytes, .. } = text.split_line();
+            (!bytes.is_empty()).then_some(Line { offset, time, bytes })
         })
     }
 }

@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use crate::Millis;
+use crate::store::open_without_waiting;
 
 /// Lists folders, and opens files for ranged reads. All reading goes through it.
 pub trait Storage: Send + Sync {
@@ -94,8 +95,7 @@ impl Storage for LocalStorage {
     }
 
     fn open(&self, path: &Path) -> io::Result<Arc<dyn StoredFile>> {
-        // Without O_NONBLOCK, opening a FIFO would wait for ever.
-        Ok(Arc::new(File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?))
+        Ok(Arc::new(open_without_waiting(path)?))
     }
 
     fn folder_id(&self, folder: &Path) -> Option<FolderId> {

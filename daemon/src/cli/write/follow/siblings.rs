@@ -1,13 +1,14 @@
 //! Finding the files that a log may have been rotated to.
 
 use std::collections::HashMap;
-use std::fs::{File, Metadata};
+use std::fs::Metadata;
 use std::io;
-use std::os::unix::fs::{DirEntryExt, OpenOptionsExt};
+use std::os::unix::fs::DirEntryExt;
 use std::path::{Path, PathBuf};
 
 use bitwell_archive::Reader;
 use bitwell_archive::compression::Format;
+use bitwell_archive::store::open_without_waiting;
 
 use super::context::{FileId, file_id};
 use crate::logfile::fingerprint::{Fingerprinter, read_head};
@@ -26,8 +27,7 @@ pub struct Opened {
 
 impl Opened {
     pub fn at(path: &Path, archives: &Reader) -> io::Result<Self> {
-        // Opening a FIFO would otherwise wait for its writer.
-        let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+        let file = open_without_waiting(path)?;
         let stat = file.metadata()?;
         if !stat.is_file() {
             return Err(io::Error::other("it is not a regular file"));
