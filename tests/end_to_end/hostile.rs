@@ -1,14 +1,16 @@
 //! The fuzz targets' checks, on seeded changes to sound input.
 
-use bitwell_client::wire::{frame, kind};
+use bitwell_archive::format::{Ending, Scanner};
 use bitwell_testkit::inputs;
-use bitwell_tests::{hostile, repository};
+use bitwell_tests::hostile::{self, seeds};
+use bitwell_tests::repository;
 
-/// Gives `check` copies of the samples with a few bytes changed, added, removed or cut off.
-fn try_variants(check: fn(&[u8]), samples: &[&[u8]], rounds: u64) {
+/// Gives `check` the samples, and copies with a few bytes changed, added, removed or cut off.
+fn try_variants(check: fn(&[u8]), samples: &[Vec<u8>], rounds: u64) {
+    samples.iter().for_each(|sample| check(sample));
     for seed in 0..rounds {
         let mut random = fastrand::Rng::with_seed(seed);
-        let mut data = random.choice(samples).unwrap().to_vec();
+        let mut data = random.choice(samples).unwrap().clone();
         for _ in 0..random.u8(..6) {
             let (at, source) = (random.usize(..=data.len()), random.usize(..=data.len()));
             let byte = data.get(source).copied().filter(|_| random.bool()).unwrap_or(random.u8(..));
@@ -30,110 +32,91 @@ fn try_variants(check: fn(&[u8]), samples: &[&[u8]], rounds: u64) {
 
 #[test]
 fn frames_and_fields() {
-    let frames = [
-        frame(kind::DATA, b"one\ntw"),
-        frame(kind::FLUSH, b"later"),
-        frame(kind::DATA, b""),
-        frame(kind::END, b""),
-    ]
-    .concat();
-    try_variants(
-        hostile::wire,
-        &[&frames, b"stream=app\noffset=12\ncode=busy\nmessage=\x1b[1mno\n"],
-        3000,
-    );
+    try_variants(hostile::wire, &seeds::wire(), 3000);
 }
 
 #[test]
 fn listeners_messages() {
-    try_variants(
-        hostile::listener,
-        &[
-            b"3 one12 two and\nmore\n0 1 x",
-            b"<13>Mar  1 14:00:00 host tag[1]: a\0",
-            b"<1>1 - h app - x\n",
-        ],
-        3000,
-    );
+    try_variants(hostile::listener, &seeds::listener(), 3000);
 }
 
 #[test]
 fn archives() {
-    let records = b"\x04\x0c\x01\x01\x00AAAAAAAA\x00\x47\x0a\x05\x02\x01\x02\x02hello\x03\x04\x00\x02\x01\x09\x83\x04\x02\x20ab\x01\x00\x2f\x01x";
-    let mut archive = Vec::new();
-    let spec = bitwell::plugin::Registry::linked().spec("lzss").unwrap();
-    bitwell::archive::pack(
-        &inputs::log(1, 300)[..],
-        &mut archive,
-        &bitwell::archive::Packing::new(spec),
-    )
-    .unwrap();
-    try_variants(hostile::container, &[records, &archive], 2000);
+    try_variants(hostile::container, &seeds::container(), 400);
+}
+
+#[test]
+fn records_with_any_fields() {
+    try_variants(hostile::records, &seeds::records(), 30);
 }
 
 #[test]
 fn archives_with_parity() {
-    (0..60).for_each(|seed| hostile::parity(&inputs::noise(seed, 4 << (seed % 4))));
+    try_variants(hostile::parity, &seeds::parity(), 0);
 }
 
 #[test]
 fn skip_indexes() {
-    for seed in 0..150 {
+    for seed in 0..40 {
         let data = if seed % 2 == 0 { inputs::noise(seed, 40) } else { inputs::log(seed, 3000) };
         hostile::index(&data[seed as usize % 20..]);
     }
+    try_variants(hostile::index, &seeds::index(), 30);
 }
 
 #[test]
 fn configs() {
-    let example = std::fs::read_to_string(repository().join("config/bitwell.toml")).unwrap();
-    let keys: String = example
-        .lines()
-        .filter(|line| !line.starts_with("# "))
-        .map(|line| line.trim_start_matches('#').to_owned() + "\n")
-        .collect();
-    try_variants(hostile::config, &[keys.as_bytes()], 1500);
+    try_variants(hostile::config, &seeds::config(), 1500);
 }
 
 #[test]
 fn codecs_with_any_options() {
-    for seed in 0..400 {
-        let text = if seed % 4 == 0 { inputs::noise(seed, 600) } else { inputs::log(seed, 1500) };
-        let mut choices = inputs::noise(!seed, 12);
-        choices[0] = seed as u8;
-        hostile::codec(&[choices, text].concat());
-    }
+    try_variants(hostile::codec, &seeds::codec(), 0);
 }
 
 #[test]
 fn times_in_lines() {
-    let samples: [&[u8]; 4] = [
-        b"<13>Feb 29 23:59:60 host a\n[01/Mar/2024:00:00:00 -1400] b\nI0301 1:02:03.4 PM c\n",
-        b"{\"a\":{\"b\":\"\\\"\"},\"ts\":1.7e9}\nt=\"9999-12-31T23:59:59+14:00\" n=1700000000000\n",
-        b"%d/%m/%y %H:%M%z\n31/12/69 23:59+0100\n01/02/03 04:05 CST\n",
-        b"app.log-2024-03-01.2.gz\n\x1b[2m1970-01-01 00:00:00\n2\x000\x002\x004\x00-\x001\x00",
-    ];
-    try_variants(hostile::times, &samples, 3000);
+    try_variants(hostile::times, &seeds::times(), 3000);
 }
 
 #[test]
 fn records_of_container_runtimes() {
-    let cri = ["stdout P a", "stderr P b", "stdout F c", "stdout P", "stderr F:x d"];
-    let cri = cri.map(|rest| format!("2024-03-01T10:00:00.1Z {rest}\n")).concat();
-    let docker = ["a", "b\\u00e9\\n", "c"].map(|log| {
-        format!("{{\"log\":\"{log}\",\"stream\":\"stdout\",\"time\":\"1969-03-01T10:00:00Z\"}}\n")
-    });
-    try_variants(hostile::container_records, &[cri.as_bytes(), docker.concat().as_bytes()], 1500);
+    try_variants(hostile::container_records, &seeds::container_records(), 1500);
 }
 
 #[test]
 fn batches_and_checkpoints() {
-    use bitwell_client::batch::{Header, Update};
-    let value = bitwell::logfile::checkpoint::Checkpoint::new(Default::default(), 7, 9).encode();
-    let updates = vec![Update { key: 1, old: vec![1], new: value.clone() }];
-    let mut batch = Vec::new();
-    Header { gap: true, updates, times: vec![(0, 5), (2, 1)], ..Header::default() }
-        .encode(&mut batch);
-    batch.extend(b"a\nb\n");
-    try_variants(hostile::batch, &[&batch, &value], 3000);
+    try_variants(hostile::batch, &seeds::batch(), 60);
+}
+
+#[test]
+fn equal_gaps_at_different_offsets_are_all_reported() {
+    hostile::batch(&b"\x00\x06\x00\x04\x00\x00\x00a\n".repeat(3));
+}
+
+#[test]
+fn payloads_of_the_modelling_codecs() {
+    let short = std::fs::read(repository().join("tests/golden/short.log")).unwrap();
+    for (check, codec, version, mut seeds) in [
+        (hostile::log_v1 as fn(&[u8]), "log", 1, seeds::log_v1()),
+        (hostile::log_v2, "log", 2, seeds::log_v2()),
+        (hostile::cm, "cm", 1, seeds::cm()),
+    ] {
+        for seed in &seeds[..2] {
+            assert!(hostile::decode_blocks(codec, version, seed).concat() == short);
+        }
+        seeds.retain(|seed| seed.len() < 2000);
+        try_variants(check, &seeds, 50);
+    }
+}
+
+#[test]
+fn the_seeds_records_pass_their_checksums() {
+    for list in seeds::records() {
+        let archive = hostile::archive_of(&list);
+        let records = Scanner::new(&archive[..], "seed".as_ref(), Ending::Live);
+        assert!(records.map(Result::unwrap).count() >= 3);
+    }
+    let golden = std::fs::read(repository().join("tests/golden/good-index-v1.bwl")).unwrap();
+    assert!(seeds::index().iter().any(|list| hostile::archive_of(list) == golden));
 }

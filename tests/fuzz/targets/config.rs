@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| bitwell_tests::hostile::config(data));
+bitwell_fuzz::target!(config);

@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| bitwell_tests::hostile::container_records(data));
+bitwell_fuzz::target!(container_records);

@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| bitwell_tests::hostile::parity(data));
+bitwell_fuzz::target!(parity);

@@ -5,13 +5,14 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use bitwell::archive::format::{Ending, MAGIC, Scanner};
+use bitwell::archive::format::{Ending, Scanner};
 use bitwell::archive::{
     Event, FileItem, Millis, PackOptions, ReadOptions, Selection, pack, parity,
 };
 use bitwell_testkit::inputs;
 
 use super::REGISTRY;
+use super::framing::archive_of;
 
 /// Enough output to show that reading makes progress.
 const MOST_TEXT: usize = 1 << 20;
@@ -19,7 +20,7 @@ const MOST_TEXT: usize = 1 << 20;
 /// Reading ends, for the bytes as they are and for records made of them with sound checksums.
 pub fn container(data: &[u8]) {
     let recent = Selection { arrivals: Millis(1000)..=Millis(2000), offsets: 3..u64::MAX };
-    for archive in [data, &with_checksums(data)] {
+    for archive in [data, &archive_of(data)] {
         for (ending, selection) in
             [(Ending::Sealed, Selection::ALL), (Ending::Live, recent.clone())]
         {
@@ -41,29 +42,6 @@ pub fn container(data: &[u8]) {
             });
         }
     }
-}
-
-/// Takes `data` as records of a tag, a length and a body, after a plain run header.
-fn with_checksums(data: &[u8]) -> Vec<u8> {
-    let data = [b"\x1e\x0a\x00\x01\x01\x00\x01\x04lzss", data].concat();
-    let (mut rest, mut archive, mut chain) = (&data[..], Vec::new(), 0u32);
-    while let [tag, len, tail @ ..] = rest {
-        let (start, body);
-        (start, (body, rest)) =
-            (archive.len(), tail.split_at(usize::from(len & 0x7F).min(tail.len())));
-        match tag {
-            0x1E => archive.extend(MAGIC.iter().chain(&[1, body.len() as u8])),
-            0x80.. => archive.push(*tag),
-            _ => archive.extend([*tag, body.len() as u8]),
-        }
-        archive.extend(body);
-        let before = if *tag == 0x1E { 0 } else { chain };
-        let checksum =
-            before.wrapping_mul(0x9E37_79B1).wrapping_add(crc_fast::crc32_iscsi(&archive[start..]));
-        archive.extend(checksum.to_le_bytes());
-        chain = if *tag == 0x01 { 0 } else { checksum };
-    }
-    archive
 }
 
 static PROTECTED: LazyLock<Vec<u8>> = LazyLock::new(|| {

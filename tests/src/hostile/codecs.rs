@@ -64,7 +64,7 @@ pub fn codec(data: &[u8]) {
 }
 
 /// The ABI turns a panic into an error, but it is a fault all the same.
-fn has_failed(result: Result<()>) -> bool {
+pub(super) fn has_failed(result: Result<()>) -> bool {
     result.inspect_err(|error| assert!(!error.to_string().contains("panic"), "{error}")).is_err()
 }
 

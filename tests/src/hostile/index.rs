@@ -1,6 +1,5 @@
 //! Bytes as a skip index, and as the text that one is built from.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use bitwell::archive::index::Query;
@@ -8,12 +7,37 @@ use bitwell::archive::{Event, IndexSearch, PackOptions, Reader, Source, pack_ind
 use bitwell_testkit::inputs;
 
 use super::REGISTRY;
+use super::framing::{RUN, archive_of};
+use super::records::{is_small, reader};
 
 const SEAL_LEN: usize = 46;
 const FOOTER_LEN: usize = 26;
 
-/// An index built from `data` hides none of it, and reading ends whatever an index's records hold.
+/// A string of each class of key.
+const NEEDLES: [&str; 4] = ["publickey for", "192.0.2.7", "0123456789abcdef", "17110299091"];
+
+/// Reading ends whatever an index's records hold, and an index built from `data` hides none of it.
 pub fn index(data: &[u8]) {
+    if data.first() == Some(&RUN) { stored(&archive_of(data)) } else { built_from(data) }
+}
+
+/// An index in which the check finds no fault hides nothing.
+fn stored(archive: &[u8]) {
+    let folder = tempfile::tempdir().unwrap();
+    let name = if archive.len() % 4 == 0 { "0000000001.live.bwl" } else { "0000000001.bwl" };
+    std::fs::write(folder.path().join(name), archive).unwrap();
+    let source = Source::at(folder.path());
+    if !is_small(&source) {
+        return;
+    }
+    let (text, is_sound) = (lines(&reader(), &source), faults(&source) == 0);
+    for needle in NEEDLES.map(str::as_bytes) {
+        let found = search(&source, needle);
+        assert!(!is_sound || count(&found, needle) == count(&text, needle));
+    }
+}
+
+fn built_from(data: &[u8]) {
     // Noise makes the archive large enough to be allowed an index.
     let text = [&inputs::noise(1, 3000)[..], b"\n", data].concat();
     let options = PackOptions {
@@ -23,34 +47,45 @@ pub fn index(data: &[u8]) {
     };
     let mut archive = Vec::new();
     pack_indexed(&text[..], &mut archive, &options).unwrap();
+    let file = tempfile::Builder::new().suffix(".bwl").tempfile().unwrap();
+    std::fs::write(&file, &archive).unwrap();
+    let source = Source::at(file.path());
+    assert_eq!(faults(&source), 0);
     let needles = data.split(|&byte| byte == b'\n').map(|line| &line[line.len() / 3..]).take(4);
     for needle in needles.clone() {
-        let has_needle = |line: &&[u8]| memchr::memmem::find(line, needle).is_some();
-        let (found, faults) = search(&archive, needle);
-        let count =
-            |text: &[u8]| text.split_inclusive(|&byte| byte == b'\n').filter(has_needle).count();
-        assert_eq!((count(&found), faults), (count(&text), 0), "{}", needle.escape_ascii());
+        let found = search(&source, needle);
+        assert_eq!(count(&found, needle), count(&text, needle), "{}", needle.escape_ascii());
     }
     if overwrite_index(&mut archive, data).is_some() {
-        needles
-            .chain([&b"absent 10.1.2.3 0123456789abcdef"[..]])
-            .for_each(|it| _ = search(&archive, it));
+        std::fs::write(&file, &archive).unwrap();
+        faults(&source);
+        needles.chain([NEEDLES.join(" ").as_bytes()]).for_each(|it| _ = search(&source, it));
     }
 }
 
-/// The lines that the index lets through, and how many faults a check of the index finds.
-fn search(archive: &[u8], needle: &[u8]) -> (Vec<u8>, usize) {
-    let mut file = tempfile::Builder::new().suffix(".bwl").tempfile().unwrap();
-    file.write_all(archive).unwrap();
-    let (mut reader, source) = (Reader::default().memory_limit(40 << 20), Source::at(file.path()));
-    let mut queue = reader.queue(std::slice::from_ref(&source));
-    let faults =
-        queue.next_bytes_checking_index().filter(|it| matches!(it, Event::Fault(_))).count();
-    if let Ok(query) = Query::any_of([needle]) {
-        reader = reader.skip_index(Arc::new(IndexSearch::new(query)));
+/// How many lines of `text` hold `needle`.
+fn count(text: &[u8], needle: &[u8]) -> usize {
+    let lines = text.split_inclusive(|&byte| byte == b'\n');
+    lines.filter(|line| memchr::memmem::find(line, needle).is_some()).count()
+}
+
+/// How many faults a check of the text and the index finds.
+fn faults(source: &Source) -> usize {
+    let mut queue = reader().queue(std::slice::from_ref(source));
+    queue.next_bytes_checking_index().filter(|it| matches!(it, Event::Fault(_))).count()
+}
+
+/// The lines that the index lets through.
+fn search(source: &Source, needle: &[u8]) -> Vec<u8> {
+    match Query::any_of([needle]) {
+        Ok(query) => lines(&reader().skip_index(Arc::new(IndexSearch::new(query))), source),
+        Err(_) => lines(&reader(), source),
     }
-    let batches = reader.batches(&source).filter_map(|event| event.into_text::<()>().ok());
-    (batches.flat_map(|batch| batch.text.bytes).collect(), faults)
+}
+
+fn lines(reader: &Reader, source: &Source) -> Vec<u8> {
+    let batches = reader.batches(source).filter_map(|event| event.into_text::<()>().ok());
+    batches.map(|batch| batch.text.bytes).collect::<Vec<_>>().concat()
 }
 
 /// Takes `data` as changes to the bodies of the index's records, and keeps their checksums sound.

@@ -2,9 +2,14 @@
 //! each panics if it finds a fault.
 
 mod archives;
+mod batches;
 mod codecs;
+mod decoders;
+mod framing;
 mod index;
 mod log_files;
+mod records;
+pub mod seeds;
 mod sockets;
 
 use std::path::Path;
@@ -14,9 +19,13 @@ use bitwell::plugin::Registry;
 use bitwell_config::Config;
 
 pub use archives::{container, parity};
+pub use batches::batch;
 pub use codecs::codec;
+pub use decoders::{cm, decode_blocks, log_v1, log_v2};
+pub use framing::archive_of;
 pub use index::{index, overwrite_index};
-pub use log_files::{batch, container_records, times};
+pub use log_files::{container_records, times};
+pub use records::records;
 pub use sockets::{listener, wire};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::linked);

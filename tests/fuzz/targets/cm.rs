@@ -1,0 +1,5 @@
+//! Fuzzes `bitwell_tests::hostile::cm`.
+
+#![no_main]
+
+bitwell_fuzz::target!(cm);
