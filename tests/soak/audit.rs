@@ -69,10 +69,13 @@ fn await_upkeep(round: &Round) {
     let is_in_transit = |name: &String| {
         [".closed.bwl", ".sealing", ".unshipped"].iter().any(|end| name.ends_with(end))
     };
-    for Model { stream, .. } in &round.models {
-        eventually(&format!("`{}` is sealed and shipped", stream.name), || {
-            !round.sandbox.files(stream.name).iter().any(is_in_transit)
-        });
+    let in_transit = || {
+        let files = round.models.iter().flat_map(|model| round.sandbox.files(model.stream.name));
+        Vec::from_iter(files.filter(is_in_transit))
+    };
+    // This work has a low priority, so on a busy machine it need only keep moving.
+    while let waiting @ [_, ..] = &in_transit()[..] {
+        eventually(&format!("{waiting:?} are sealed and shipped"), || in_transit() != waiting);
     }
 }
 

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 pub const SYSLOG_SOCKET: &str = "syslog.sock";
 pub const KEEP_FOR: Duration = Duration::from_secs(3);
-pub const KEEP_SIZE: usize = 64 << 10;
+pub const KEEP_SIZE: usize = 32 << 10;
 
 /// How lines get to the daemon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,7 +101,7 @@ pub fn config(round: usize, random: &mut Rng) -> String {
         set("index", &["true", "true", "false"]);
         set("time_precision", &["'1ms'", "'1s'", "'1m'"]);
         if stream.loss == Loss::KeepSize {
-            set("rotate_size", &[&format!("'{}B'", KEEP_SIZE / 4)]);
+            set("rotate_size", &[&format!("'{}B'", KEEP_SIZE / 2)]);
         } else {
             set("rotate_size", &["'24K'", "'100K'"]);
             set("parity", &["'off'", "'3%'"]);

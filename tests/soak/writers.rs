@@ -50,11 +50,10 @@ impl Writer<'_> {
 
     fn client(mut self) {
         let writer = self.round.sandbox.client().connect_waiting(self.stream.name).unwrap();
-        while self.send(|text| writer.send(text.as_bytes()).unwrap()) {
-            if self.random.u8(..6) == 0 {
-                writer.sync().unwrap();
-                self.ledger.acknowledge_all();
-            }
+        let send = |text: &str| writer.send(text.as_bytes()).unwrap();
+        while (0..self.random.u8(1..=8)).all(|_| self.send(send)) {
+            writer.sync().unwrap();
+            self.ledger.acknowledge_all();
         }
         writer.finish().unwrap();
         self.ledger.acknowledge_all();
