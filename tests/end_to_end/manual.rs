@@ -18,7 +18,7 @@ fn the_readmes_commands_work_for_a_new_user() {
     assert!(
         output.starts_with("999\n1000\nLinux")
             && output.contains("\n11\n")
-            && output.contains("  cm:"),
+            && output.contains("\nold "),
         "{output}"
     );
 }
@@ -79,7 +79,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
     let pages = repository().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
     for page in pages
         .filter(|path| path.extension().unwrap() == "md")
-        .chain([repository().join("README.md")])
+        .chain(["README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(|it| repository().join(it)))
     {
         let text = fs::read_to_string(&page).unwrap();
         for link in text
