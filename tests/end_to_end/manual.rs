@@ -13,12 +13,14 @@ fn the_readmes_commands_work_for_a_new_user() {
     if std::path::Path::new("/etc/bitwell/bitwell.toml").exists() {
         return skip("this machine has a system config");
     }
-    let blocks = [vec![AS_A_NEW_USER.to_owned()], Guide::read("README.md").blocks("sh")].concat();
+    let pages = ["README.md", "docs/codecs.md"].map(|page| Guide::read(page).blocks("sh"));
+    let blocks = [vec![AS_A_NEW_USER.to_owned()], pages.concat()].concat();
     let output = Guide::run(&blocks, &Sandbox::default()).text();
     assert!(
         output.starts_with("999\n1000\nLinux")
             && output.contains("\n11\n")
-            && output.contains("\nold "),
+            && output.contains("\nold ")
+            && output.contains("  cm:"),
         "{output}"
     );
 }
