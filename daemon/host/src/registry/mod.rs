@@ -8,6 +8,7 @@ mod deferred;
 mod search;
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -142,12 +143,15 @@ impl Registry {
         let (name, options) = split(text);
         let lack = match self.find(name) {
             None => "is not installed".to_owned(),
-            Some(codec) => match (codec.info.oldest_format_version, codec.info.format_version) {
-                (oldest, newest) if (oldest..=newest).contains(&version) => {
-                    return Spec::new(Arc::clone(codec), version, options);
+            Some(codec) => {
+                let reads = |codec: &Arc<Codec>| versions(codec).contains(&version);
+                let installed = Some(Arc::clone(codec)).filter(reads);
+                if let Some(codec) = installed.or_else(|| linked_copy(codec).filter(reads)) {
+                    return Spec::new(codec, version, options);
                 }
-                (oldest, newest) => format!("is installed only for versions {oldest} to {newest}"),
-            },
+                let (oldest, newest) = versions(codec).into_inner();
+                format!("is installed only for versions {oldest} to {newest}")
+            }
         };
         let folders: Vec<_> = self.folders.iter().map(|path| path.display().to_string()).collect();
         Err(SpecError(format!(
@@ -215,6 +219,20 @@ impl Registry {
             self.warnings.push(format!("codec `{name}` of {first} hides the one of {second}"));
         }
     }
+}
+
+fn versions(codec: &Codec) -> RangeInclusive<u32> {
+    codec.info.oldest_format_version..=codec.info.format_version
+}
+
+/// The linked-in codec that a bundled library hides. If an earlier release left that library
+/// behind, only this one reads the formats that have been added since.
+fn linked_copy(codec: &Codec) -> Option<Arc<Codec>> {
+    let family = library::family(codec.library.as_deref()?)?;
+    let linked = library::LINKED.into_iter().find(|&(name, _)| name == family)?;
+    let copy =
+        library::linked_codecs(linked).into_iter().find(|it| it.info.name == codec.info.name);
+    Some(Arc::new(copy?.installed(None, Trust::Bundled)))
 }
 
 fn split(spec: &str) -> (&str, &str) {
