@@ -10,12 +10,13 @@ use rustix::net::{self, SendFlags};
 
 use crate::backoff::{self, LONGEST_PAUSE};
 use crate::batch::{self, Checkpoints, Header, Update};
-use crate::wire::{self, Code, Fields, Garbled, HEADER_LEN, Refusal, kind};
+use crate::wire::{self, Fields, Garbled, HEADER_LEN, kind};
 use crate::worker::{LONGEST_SILENCE, SHORTEST_HANDSHAKE};
 use crate::{Connection, Error, Options, StreamName};
 
 /// What the daemon says about a stream.
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct StreamFacts {
     /// How long text is kept after its time.
     pub keep_for: Option<Duration>,
@@ -163,8 +164,7 @@ impl BatchWriter {
             (&self.options, timeout.max(SHORTEST_HANDSHAKE));
         let fields =
             Fields::default().with("stream", &self.stream).with_optional("codec", codec.as_ref());
-        let (connection, ready) = Connection::open(sockets, kind::BATCHES, &fields, timeout)
-            .map_err(explain_old_daemon)?;
+        let (connection, ready) = Connection::open(sockets, kind::BATCHES, &fields, timeout)?;
         connection.set_receive_timeout(timeout)?;
         let (kind, body) = connection.receive()?;
         let list = batch::parse_checkpoints(&body).filter(|_| kind == kind::DATA);
@@ -253,17 +253,5 @@ impl BatchWriter {
             }
         }
         Ok(())
-    }
-}
-
-fn explain_old_daemon(error: Error) -> Error {
-    match error {
-        Error::Refused(Refusal { code: Code::Refused, message })
-            if message.contains("frame of kind") =>
-        {
-            Refusal::refused("the daemon is older than this command; restart it after the upgrade")
-                .into()
-        }
-        other => other,
     }
 }

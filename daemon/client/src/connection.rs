@@ -10,7 +10,7 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::net::sockopt::{Timeout, set_socket_send_buffer_size, set_socket_timeout};
 use rustix::net::{self, AddressFamily, SendFlags, SocketAddrUnix, SocketFlags, SocketType};
 
-use crate::wire::{self, Fields, Garbled, Refusal, kind};
+use crate::wire::{self, Code, Fields, Garbled, Refusal, kind};
 use crate::{Error, sockets};
 
 /// A larger socket buffer means fewer wake-ups in bulk. The kernel may grant less.
@@ -37,7 +37,7 @@ impl Connection {
         connection.set_receive_timeout(timeout.saturating_sub(started.elapsed()))?;
         // A daemon at a limit answers and hangs up without reading, so its answer comes first.
         let _ = connection.send_all([&wire::PREAMBLE, &fields.frame(request)]);
-        let (kind, body) = connection.receive()?;
+        let (kind, body) = connection.receive().map_err(explain_old_daemon)?;
         if kind != kind::READY {
             return Err(Garbled::unexpected(kind).into());
         }
@@ -142,4 +142,17 @@ fn connect(path: &Path, timeout: Duration) -> io::Result<UnixStream> {
     let address = SocketAddrUnix::new(path)?;
     rustix::io::retry_on_intr(|| net::connect(&socket, &address))?;
     Ok(socket.into())
+}
+
+/// A daemon refuses a request that it does not know as it would a garbled frame.
+fn explain_old_daemon(error: Error) -> Error {
+    match error {
+        Error::Refused(Refusal { code: Code::Refused, message })
+            if message.contains("frame of kind") =>
+        {
+            Refusal::refused("the daemon is older than this command; restart it after the upgrade")
+                .into()
+        }
+        other => other,
+    }
 }
