@@ -29,6 +29,7 @@ pub enum Origin {
 
 /// One setting of a stream.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct EffectiveSetting {
     /// Its key.
     pub key: &'static str,

@@ -41,7 +41,7 @@ pub(crate) type Fault = Located<String>;
 
 /// What reading found that does not make the config invalid.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Warnings {
-    pub warnings: Vec<Fault>,
-    pub ignored_limits: Vec<Fault>,
+pub struct Warnings {
+    pub(crate) warnings: Vec<Fault>,
+    pub(crate) ignored_limits: Vec<Fault>,
 }

@@ -57,8 +57,11 @@ pub struct Config {
     pub rules: Vec<Rule>,
     /// The `[[listener]]` sockets.
     pub listeners: Vec<Listener>,
-    pub(crate) default_lines: KeyLines,
-    pub(crate) findings: Warnings,
+    // These two are public only so that `Config { .., ..Config::default() }` compiles elsewhere.
+    #[doc(hidden)]
+    pub default_lines: KeyLines,
+    #[doc(hidden)]
+    pub findings: Warnings,
 }
 
 impl Default for Config {

@@ -2,6 +2,7 @@
 
 /// The form in which a sealed segment is uploaded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum ShipFormat {
     /// The segment's own bytes.
     Bwl,

@@ -13,14 +13,14 @@ use crate::{keys, paths, suggestion, units};
 
 /// The line of each key of a table.
 #[derive(Clone, Default)]
-pub(crate) struct KeyLines(Vec<(String, usize)>);
+pub struct KeyLines(Vec<(String, usize)>);
 
 impl KeyLines {
-    pub fn of(entries: &[Entry]) -> Self {
+    pub(crate) fn of(entries: &[Entry]) -> Self {
         Self(entries.iter().map(|entry| (entry.key.to_owned(), entry.line())).collect())
     }
 
-    pub fn get(&self, key: &str) -> Option<usize> {
+    pub(crate) fn get(&self, key: &str) -> Option<usize> {
         self.0.iter().find(|(known, _)| known == key).map(|&(_, line)| line)
     }
 }

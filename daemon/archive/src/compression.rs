@@ -25,6 +25,7 @@ const READ_SIZE: usize = 64 << 10;
 
 /// What a file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Format {
     /// Bitwell's container.
     Archive,

@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 /// What a URL names.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Location {
     /// `s3://BUCKET/PREFIX`.
     S3 {

@@ -20,6 +20,7 @@ pub struct Query {
 
 /// Why the index cannot help a search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Unindexable {
     /// No literal that every match contains has a key.
     #[error(

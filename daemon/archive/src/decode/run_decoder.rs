@@ -232,7 +232,7 @@ impl<R: Deref<Target = Registry>> Stage for RunDecoder<R> {
                 self.unchecked.push(Event::Gap(file, gap));
                 self.count_unchecked(size_of::<Event>(), events);
             }
-            Ok(Record::Writers(_) | Record::Checkpoints(..) | Record::Seal(_)) => {}
+            Ok(Record::Writers(_) | Record::Seal(_)) => {}
             Err(fault) => {
                 self.release(events);
                 events.push(Event::Fault(fault));

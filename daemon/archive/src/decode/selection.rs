@@ -90,7 +90,7 @@ impl Selector {
                 }
                 return;
             }
-            Ok(Record::Writers(_) | Record::Checkpoints(..) | Record::Seal(_)) => return,
+            Ok(Record::Writers(_) | Record::Seal(_)) => return,
             Err(_) => return self.passed.push_back(found),
         };
         self.held_size += found.size();

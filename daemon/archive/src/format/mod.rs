@@ -13,9 +13,10 @@ pub(super) use frame::{CHECKSUM_LEN, crc, fold, put_loose_record, read_loose_rec
 pub use frame::{MAGIC, SEAL_LEN};
 pub use progress::Progress;
 pub use record::{
-    Block, CheckpointList, CheckpointScope, Clock, Gap, GapCause, Mark, Record, RunHeader, Seal,
-    WriterEntry, WriterId,
+    Block, CheckpointList, Clock, Gap, GapCause, Mark, Record, RunHeader, Seal, WriterEntry,
+    WriterId,
 };
+pub(crate) use record::{CheckpointScope, Checkpoints};
 pub(crate) use scan::Checkpoint;
 pub use scan::{Ending, Item, Scanner};
 pub use write::RecordWriter;

@@ -9,8 +9,8 @@ use super::frame::{self, Frame, MAGIC, VERSION, tag};
 use super::progress::OpenRun;
 use super::varint::{Cursor, Flaw};
 use super::{
-    Block, CheckpointScope, Clock, Gap, GapCause, Mark, Progress, Record, RunHeader, Seal,
-    WriterEntry, WriterId,
+    Block, CheckpointScope, Checkpoints, Clock, Gap, GapCause, Mark, Progress, Record, RunHeader,
+    Seal, WriterEntry, WriterId,
 };
 use crate::Millis;
 
@@ -74,18 +74,18 @@ fn body(frame: &Frame, progress: &Progress) -> Result<Option<Record<'static>>, F
         (tag::BLOCK.. | tag::WRITERS | tag::GAP | tag::RUN_END | tag::SEAL, _) => {
             return Err(Flaw::Invalid);
         }
-        (tag::CHECKPOINTS, Some(_)) => return Ok(checkpoints(frame.body)),
         (tag::SKIPPABLE.., _) => return Ok(None),
         (tag, _) => return Err(Flaw::Unsupported(format!("a record of type {tag:#04x}"))),
     }))
 }
 
-/// One that cannot be read is skipped, as by a reader that does not know the tag.
-fn checkpoints(body: &[u8]) -> Option<Record<'static>> {
-    let (flags, list) = body.split_first()?;
+/// The checkpoints in a record that [`record`] has skipped, if it has any that can be read.
+pub(super) fn checkpoints(bytes: &[u8], progress: &Progress) -> Option<Checkpoints> {
+    let run = progress.run.as_ref().filter(|_| bytes.starts_with(&[tag::CHECKPOINTS]))?;
+    let (flags, list) = frame::read(bytes, run.chain).ok()?.body.split_first()?;
     let scope = if flags & 1 == 0 { CheckpointScope::Now } else { CheckpointScope::NextBlock };
     let list = if flags & 2 == 0 { list.to_vec() } else { frame::unescape(list).ok()? };
-    Some(Record::Checkpoints(scope, parse_checkpoints(&list)?))
+    Some(Checkpoints { scope, list: parse_checkpoints(&list)? })
 }
 
 fn run_header(mut cursor: Cursor) -> Result<RunHeader, Flaw> {

@@ -17,8 +17,6 @@ pub enum Record<'a> {
     Block(Block<'a>),
     /// Changes the run's table of writers.
     Writers(Vec<WriterEntry>),
-    /// Sets some of the stream's checkpoints.
-    Checkpoints(CheckpointScope, CheckpointList),
     /// Says that something was never stored.
     Gap(Gap),
     /// Ends a run, with the check of its text if the writer knew it.
@@ -30,9 +28,15 @@ pub enum Record<'a> {
 /// Checkpoints, each a key and a value.
 pub type CheckpointList = Vec<(u64, Vec<u8>)>;
 
+/// A record that sets some of the stream's checkpoints. Readers skip it, so it is no [`Record`].
+pub(crate) struct Checkpoints {
+    pub scope: CheckpointScope,
+    pub list: CheckpointList,
+}
+
 /// When a record's checkpoints take effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CheckpointScope {
+pub(crate) enum CheckpointScope {
     /// At once.
     Now,
     /// With the block that is the next record. If there is none, never.
@@ -154,6 +158,7 @@ pub enum WriterEntry {
 
 /// Why there is a gap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum GapCause {
     /// The disk was full, and the stream drops.
     DiskFull,

@@ -2,7 +2,9 @@
 
 use super::frame::{self, CHECKED_LEN, MAGIC, VERSION, tag};
 use super::varint::{put, put_signed};
-use super::{Block, CheckpointScope, Clock, GapCause, Progress, Record, RunHeader, WriterEntry};
+use super::{
+    Block, CheckpointScope, Checkpoints, Clock, GapCause, Progress, Record, RunHeader, WriterEntry,
+};
 use crate::Millis;
 use bitwell_client::batch::put_checkpoint;
 use bitwell_host::Spec;
@@ -56,14 +58,6 @@ impl RecordWriter {
                 put_writers(&mut body, entries);
                 self.put_plain(&[tag::WRITERS], &body);
             }
-            Record::Checkpoints(scope, list) => {
-                list.iter().for_each(|(key, value)| put_checkpoint(&mut body, *key, value));
-                let escaped = frame::escape(&body);
-                let flags = u8::from(*scope == CheckpointScope::NextBlock)
-                    | u8::from(escaped.is_some()) << 1;
-                self.bytes.push(tag::CHECKPOINTS);
-                frame::put_body(&mut self.bytes, [&[flags], &escaped.unwrap_or(body)]);
-            }
             Record::Gap(gap) => {
                 body.push(match gap.cause {
                     GapCause::DiskFull => 0,
@@ -86,6 +80,19 @@ impl RecordWriter {
         }
         let checksum = frame::put_checksum(&mut self.bytes, start, chain);
         self.progress.advance(Some(record), self.bytes.len() - start, checksum);
+    }
+
+    /// Appends a record of checkpoints to the open run.
+    pub(crate) fn put_checkpoints(&mut self, Checkpoints { scope, list }: &Checkpoints) {
+        let (start, mut body) = (self.bytes.len(), Vec::new());
+        list.iter().for_each(|(key, value)| put_checkpoint(&mut body, *key, value));
+        let escaped = frame::escape(&body);
+        let flags =
+            u8::from(*scope == CheckpointScope::NextBlock) | u8::from(escaped.is_some()) << 1;
+        self.bytes.push(tag::CHECKPOINTS);
+        frame::put_body(&mut self.bytes, [&[flags], &escaped.unwrap_or(body)]);
+        let checksum = frame::put_checksum(&mut self.bytes, start, self.progress.chain());
+        self.progress.advance(None, self.bytes.len() - start, checksum);
     }
 
     fn put_plain(&mut self, opening: &[u8], body: &[u8]) {

@@ -12,7 +12,7 @@ use super::scan::{Filter, ScanItem, SourceScan};
 use super::source::{Entry, FolderId, Listed, LocalStorage, Position, Source, Storage, StoredFile};
 use super::suffix::Amount;
 use super::summary::Summary;
-use crate::store::{DiskFile, FileKind, Folder, Sequence};
+use crate::store::{DiskFile, FileKind, Folder, Sequence, expired_in};
 use crate::{Event, FileItem, Millis, ReadOptions, Selection};
 
 /// A place in a stream. The default is its start.
@@ -83,9 +83,9 @@ impl Folder {
 /// A folder on any [`Disk`](crate::store::Disk) is a storage that holds just itself.
 impl Storage for Folder {
     fn list(&self, _: &Path) -> io::Result<Vec<Entry>> {
-        let files = self.files()?.into_iter().chain(self.files()?);
-        let name = |(sequence, kind): (Sequence, FileKind)| kind.file_name(sequence);
-        Ok(files.map(name).map(|name| Entry { name, is_folder: false }).collect())
+        let names = self.names()?.into_iter().chain(self.names()?);
+        let is_read = |name: &String| FileKind::of(name).is_some() || expired_in(name).is_some();
+        Ok(names.filter(is_read).map(|name| Entry { name, is_folder: false }).collect())
     }
 
     fn open(&self, path: &Path) -> io::Result<Arc<dyn StoredFile>> {

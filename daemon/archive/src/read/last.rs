@@ -14,6 +14,7 @@ const MAX_KEPT: usize = 64 << 20;
 
 /// Where a [`Follower`](crate::Follower) begins.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Start {
     /// This far before the end.
     Last(Amount),

@@ -8,7 +8,7 @@ use bitwell_client::batch::Header;
 
 use super::Piece;
 use super::checkpoints::CheckpointTable;
-use crate::format::{Block, CheckpointScope, Clock, Gap, GapCause, Mark, Record, WriterId};
+use crate::format::{Block, CheckpointScope, Checkpoints, Clock, Gap, GapCause, Mark, WriterId};
 use crate::{BLOCK_SIZE, Millis};
 
 /// What a stream's writer knows about batches.
@@ -34,8 +34,9 @@ pub(super) struct Staged {
 pub(super) struct Group {
     /// How many pieces they are. It is zero if the first must wait for a rotation.
     pub count: usize,
-    /// The records that come before the block, or stand alone if there is no text.
-    pub records: Vec<Record<'static>>,
+    /// These two come before the block, or stand alone if there is no text.
+    pub gap: Option<Gap>,
+    pub checkpoints: Option<Checkpoints>,
     pub marks: Vec<Mark>,
 }
 
@@ -93,8 +94,8 @@ impl Batches {
                 updates.insert(update.key, update.new);
             }
             if header.gap {
-                let gap = Gap { cause: GapCause::Missed, time: piece.arrival, lines: 0, bytes: 0 };
-                group.records.push(Record::Gap(gap));
+                group.gap =
+                    Some(Gap { cause: GapCause::Missed, time: piece.arrival, lines: 0, bytes: 0 });
             }
             let starts_untimed =
                 !own_text.is_empty() && header.times.first().is_none_or(|it| it.0 > 0);
@@ -111,7 +112,7 @@ impl Batches {
         if !updates.is_empty() {
             let scope =
                 if text.is_empty() { CheckpointScope::Now } else { CheckpointScope::NextBlock };
-            group.records.push(Record::Checkpoints(scope, updates.into_iter().collect()));
+            group.checkpoints = Some(Checkpoints { scope, list: updates.into_iter().collect() });
         }
         group
     }

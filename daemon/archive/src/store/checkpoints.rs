@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use crate::format::{CheckpointList, CheckpointScope, Record};
+use crate::format::{CheckpointList, CheckpointScope, Checkpoints, Record};
 
 /// The most that a stream's checkpoints take, as a list. Past it, the longest unchanged go.
 const CAPACITY: usize = 1 << 20;
@@ -62,13 +62,16 @@ pub(super) struct CheckpointReader {
 impl CheckpointReader {
     pub fn take(&mut self, record: &Record) {
         let awaiting = std::mem::take(&mut self.awaiting_block);
-        match record {
-            Record::Block(_) => self.table.set(awaiting),
-            Record::Checkpoints(CheckpointScope::Now, list) => self.table.set(list.clone()),
-            Record::Checkpoints(CheckpointScope::NextBlock, list) => {
-                self.awaiting_block = list.clone()
-            }
-            _ => {}
+        if let Record::Block(_) = record {
+            self.table.set(awaiting);
+        }
+    }
+
+    pub fn take_checkpoints(&mut self, Checkpoints { scope, list }: Checkpoints) {
+        self.awaiting_block.clear();
+        match scope {
+            CheckpointScope::Now => self.table.set(list),
+            CheckpointScope::NextBlock => self.awaiting_block = list,
         }
     }
 }

@@ -12,6 +12,7 @@ use super::disk::{Disk, DiskFile};
 
 /// A limit that the user set in the config.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Limit {
     /// `keep_for`.
     KeepFor,
@@ -23,6 +24,7 @@ pub enum Limit {
 
 /// Why bytes may go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Reason<'a> {
     /// A retention limit calls for it.
     Limit(Limit),

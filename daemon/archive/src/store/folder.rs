@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bitwell_client::StreamName;
 
 use super::deletion::{self, Reason};
-use super::marker::{is_marker, unrecorded_gap};
+use super::marker::{expired_in, is_marker, is_stream_file, unrecorded_gap};
 use super::{Access, Disk, DiskFile, FileKind, FileReader, RealDisk, Sequence};
 use crate::Millis;
 use crate::format::{Ending, MAGIC, SEAL_LEN, Scanner, Seal};
@@ -65,9 +65,11 @@ impl Folder {
     /// Whether it holds a stream, or may hold one that this user cannot read.
     pub fn exists(&self) -> bool {
         match self.names() {
-            Ok(names) => names
-                .iter()
-                .any(|name| FileKind::of(name).is_some() || unrecorded_gap(name).is_some()),
+            Ok(names) => names.iter().any(|name| {
+                FileKind::of(name).is_some()
+                    || unrecorded_gap(name).is_some()
+                    || expired_in(name).is_some()
+            }),
             Err(error) => error.kind() == ErrorKind::PermissionDenied,
         }
     }
@@ -77,7 +79,7 @@ impl Folder {
         Ok(self.names()?.iter().filter_map(|name| FileKind::of(name)).collect())
     }
 
-    pub(super) fn names(&self) -> io::Result<Vec<String>> {
+    pub(crate) fn names(&self) -> io::Result<Vec<String>> {
         match self.disk.list(&self.path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
             names => names,
@@ -96,6 +98,11 @@ impl Folder {
         let files = self.files()?.into_iter().chain(self.files()?);
         let segments = files.filter(|(_, kind)| FileKind::SEGMENTS.contains(kind));
         Ok(segments.map(|(sequence, _)| sequence).collect())
+    }
+
+    /// The numbers of the segments that retention has deleted and left a marker for.
+    pub(super) fn expired(&self) -> io::Result<BTreeSet<Sequence>> {
+        Ok(self.names()?.iter().filter_map(|name| expired_in(name)).collect())
     }
 
     /// Opens a segment under whichever name it has by now; `None` if it has been deleted.
@@ -150,7 +157,7 @@ impl Folder {
 
     /// A folder that holds somebody else's files keeps the rights that they gave it.
     pub(super) fn grant_folder(&self, access: Access) -> io::Result<()> {
-        let is_ours = |name: &String| FileKind::of(name).is_some() || is_marker(name);
+        let is_ours = |name: &String| is_stream_file(name);
         if self.names()?.iter().all(is_ours) { self.disk.grant(&self.path, access) } else { Ok(()) }
     }
 

@@ -1,11 +1,12 @@
 //! Empty files whose names hold a record, since a name needs no free space.
 
-use super::segment::Sequence;
+use super::segment::{FileKind, Sequence};
 use crate::Millis;
 use crate::format::{Gap, GapCause};
 
 pub(super) const COUNT_SUFFIX: &str = ".dropped";
 pub(super) const CUT_LINE_SUFFIX: &str = ".cut-line";
+pub(super) const EXPIRED_EXTENSION: &str = "expired";
 const WATERMARK_SUFFIX: &str = ".shipped";
 
 /// The last segment that a destination is known to hold.
@@ -58,8 +59,20 @@ pub(super) fn cut_line_in(name: &str) -> Option<u64> {
     name.strip_suffix(CUT_LINE_SUFFIX)?.parse().ok()
 }
 
+/// The segment that a file's name notes as deleted by retention: `N.expired`.
+pub(crate) fn expired_in(name: &str) -> Option<Sequence> {
+    let (sequence, extension) = Sequence::at_start_of(name)?;
+    (extension == EXPIRED_EXTENSION).then_some(sequence)
+}
+
+/// Whether a name is one that Bitwell gives to files in a stream's folder.
+pub fn is_stream_file(name: &str) -> bool {
+    FileKind::of(name).is_some() || is_marker(name)
+}
+
 pub(super) fn is_marker(name: &str) -> bool {
     unrecorded_gap(name).is_some()
         || cut_line_in(name).is_some()
+        || expired_in(name).is_some()
         || Watermark::named(name).is_some()
 }

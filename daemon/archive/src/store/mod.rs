@@ -8,6 +8,7 @@ mod batches;
 mod checkpoints;
 pub mod deletion;
 mod disk;
+mod first_release;
 mod folder;
 mod gaps;
 mod live;
@@ -27,13 +28,13 @@ mod writer_table;
 pub use disk::{
     Access, Disk, DiskFile, FileReader, RealDisk, create_folders, open_without_waiting,
 };
+#[doc(hidden)]
+pub use first_release::{Stored, Tally};
 pub use folder::{Folder, OpenSegment, streams_in};
 pub use lock::{DataDirLock, LockedDisk, directory_id, lock_file};
-pub use marker::Watermark;
-pub(crate) use marker::unrecorded_gap;
+pub use marker::{Watermark, is_stream_file};
+pub(crate) use marker::{expired_in, unrecorded_gap};
 pub use piece::{Origin, Piece};
 pub use sealing::{ResealOutcome, Sealing, SealingOutcome};
 pub use segment::{FileKind, Sequence};
-#[doc(hidden)]
-pub use writer::WriteCounts as Tally;
 pub use writer::{COMMIT_SIZE, Policy, StoreError, StreamWriter, WriteCounts};

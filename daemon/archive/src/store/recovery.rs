@@ -38,7 +38,7 @@ pub(super) fn recover(folder: &Folder) -> io::Result<Recovered> {
     for sequence in folder.files_of(FileKind::New)? {
         folder.remove_for(sequence, FileKind::New, Reason::NoData)?;
     }
-    let last_expired = folder.files_of(FileKind::Expired)?.pop();
+    let last_expired = folder.expired()?.pop_last();
     let mut recovered =
         Recovered { sequence: last_expired.unwrap_or_default(), ..Default::default() };
     for sequence in folder.segments()?.into_iter().rev() {
@@ -109,7 +109,11 @@ impl Scan {
         let (mut scanner, mut scan) = (segment.scanner(), Self::default());
         loop {
             let position = scanner.file_position();
-            match scanner.next() {
+            let item = scanner.next_with_checkpoints(|checkpoints| {
+                scan.writers.pass_checkpoints();
+                scan.checkpoints.take_checkpoints(checkpoints);
+            });
+            match item {
                 None => break,
                 Some(Ok(record)) => {
                     scan.writers.take(&record);

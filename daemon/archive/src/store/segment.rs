@@ -9,6 +9,17 @@ impl Sequence {
     pub fn next(self) -> Self {
         Self(self.0 + 1)
     }
+
+    pub(super) fn file_name(self, suffix: &str) -> String {
+        format!("{:0DIGITS$}.{suffix}", self.0)
+    }
+
+    /// The number and the suffix of a name that [`Self::file_name`] gives.
+    pub(super) fn at_start_of(file_name: &str) -> Option<(Self, &str)> {
+        let (digits, suffix) = file_name.split_once('.')?;
+        let is_plain = digits.len() == DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit());
+        Some((Self(digits.parse().ok().filter(|_| is_plain)?), suffix))
+    }
 }
 
 /// What a file is for. A segment passes through the first three in order.
@@ -26,18 +37,15 @@ pub enum FileKind {
     Sealing,
     /// An empty file, which says that `on_seal` has yet to succeed for the segment.
     Unshipped,
-    /// An empty file, which says that retention has deleted the segment before an older one.
-    Expired,
 }
 
-const SUFFIXES: [(FileKind, &str); 7] = [
+const SUFFIXES: [(FileKind, &str); 6] = [
     (FileKind::Live, "live.bwl"),
     (FileKind::Closed, "closed.bwl"),
     (FileKind::Sealed, "bwl"),
     (FileKind::New, "new"),
     (FileKind::Sealing, "sealing"),
     (FileKind::Unshipped, "unshipped"),
-    (FileKind::Expired, "expired"),
 ];
 
 /// With this many digits, names sort as their numbers do.
@@ -48,14 +56,13 @@ impl FileKind {
     pub const SEGMENTS: [Self; 3] = [Self::Live, Self::Closed, Self::Sealed];
 
     pub(crate) fn file_name(self, sequence: Sequence) -> String {
-        format!("{:0DIGITS$}.{}", sequence.0, SUFFIXES[self as usize].1)
+        sequence.file_name(SUFFIXES[self as usize].1)
     }
 
     /// What a file is, if its name is one of ours.
     pub fn of(file_name: &str) -> Option<(Sequence, Self)> {
-        let (digits, suffix) = file_name.split_once('.')?;
+        let (sequence, suffix) = Sequence::at_start_of(file_name)?;
         let (kind, _) = SUFFIXES.into_iter().find(|&(_, known)| known == suffix)?;
-        let is_plain = digits.len() == DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit());
-        Some((Sequence(digits.parse().ok().filter(|_| is_plain)?), kind))
+        Some((sequence, kind))
     }
 }

@@ -18,7 +18,8 @@ use super::recovery::{Recovered, close_before, recover};
 use super::writer_table::TableWriter;
 use super::{Access, DiskFile, FileKind, Folder, Piece, Sequence, piece};
 use crate::format::{
-    CheckpointList, CheckpointScope, Clock, Composer, Gap, GapCause, Progress, Record, WriterId,
+    CheckpointList, CheckpointScope, Checkpoints, Clock, Composer, Gap, GapCause, Progress, Record,
+    WriterId,
 };
 use crate::{Millis, RunEncoder};
 
@@ -72,6 +73,7 @@ fn is_disk_full(error: &io::Error) -> bool {
 
 /// What a writer has done since it was last asked.
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct WriteCounts {
     /// Bytes of text stored.
     pub text_len: u64,
@@ -276,7 +278,7 @@ impl StreamWriter {
     }
 
     /// What has been done since the last call.
-    pub fn take_tally(&mut self) -> WriteCounts {
+    pub fn take_counts(&mut self) -> WriteCounts {
         std::mem::take(&mut self.tally)
     }
 
@@ -431,7 +433,8 @@ impl StreamWriter {
         let mut composer = Composer::after(Progress::starting_at(self.next_offset));
         let run = self.begin_run(&mut composer, policy, now);
         if let list @ [_, ..] = &self.checkpoints()[..] {
-            composer.put(&Record::Checkpoints(CheckpointScope::Now, list.to_vec()));
+            composer
+                .put_checkpoints(&Checkpoints { scope: CheckpointScope::Now, list: list.to_vec() });
         }
         let file = folder.create(sequence, FileKind::New, policy.access)?;
         file.write_at(&composer.bytes, 0)?;
@@ -525,8 +528,9 @@ impl StreamWriter {
                     &mut staged,
                     &mut text,
                 );
-                group.records.iter().for_each(|record| composer.put(record));
-                run.index.has_gap |= group.records.iter().any(|it| matches!(it, Record::Gap(_)));
+                group.gap.iter().for_each(|&gap| composer.put(&Record::Gap(gap)));
+                group.checkpoints.iter().for_each(|it| composer.put_checkpoints(it));
+                run.index.has_gap |= group.gap.is_some();
                 batch_len += text.len();
                 // To the table of writers, a batch's text is nobody's.
                 let nobodys = Piece { origin: None, ..pieces[taken].clone() };

@@ -88,7 +88,7 @@ impl TableReader {
     pub fn take(&mut self, record: &Record) {
         // If a crash tore the table off a run's header, the last run's still holds.
         if std::mem::replace(&mut self.is_table_due, matches!(record, Record::Run(_))) {
-            if matches!(record, Record::Writers(_) | Record::Checkpoints(..) | Record::Block(_)) {
+            if matches!(record, Record::Writers(_) | Record::Block(_)) {
                 self.slots.clear();
             }
             self.sole = None;
@@ -101,6 +101,13 @@ impl TableReader {
                 (None, None) => {}
             },
             _ => {}
+        }
+    }
+
+    /// Checkpoints come after a run's table, so a run that starts with them has no writers.
+    pub fn pass_checkpoints(&mut self) {
+        if self.is_table_due {
+            *self = Self::default();
         }
     }
 

@@ -63,7 +63,7 @@ fn show(stream: &StreamName, as_json: bool, places: &Places) -> Result<()> {
     let rule = config.rule_for(stream.as_str()).map(|index| config.rules[index].pattern().value);
     let settings = config.effective_settings(stream.as_str());
     if as_json {
-        let entry = |EffectiveSetting { key, value, origin }| {
+        let entry = |EffectiveSetting { key, value, origin, .. }| {
             let (source, line) = match origin {
                 Origin::Rule(line) => ("rule", Some(line)),
                 Origin::Defaults(line) => ("defaults", Some(line)),
@@ -78,7 +78,7 @@ fn show(stream: &StreamName, as_json: bool, places: &Places) -> Result<()> {
             "settings": settings.into_iter().map(entry).collect::<serde_json::Map<_, _>>(),
         }))?);
     }
-    let row = |EffectiveSetting { key, value, origin }| {
+    let row = |EffectiveSetting { key, value, origin, .. }| {
         let origin = match origin {
             Origin::Rule(line) => format!("rule {:?}, line {line}", rule.unwrap_or_default()),
             Origin::Defaults(line) => format!("[defaults], line {line}"),

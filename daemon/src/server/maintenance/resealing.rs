@@ -87,7 +87,7 @@ impl Resealing {
     ) -> String {
         let result = match outcome {
             Ok(ResealOutcome { len_after: None, .. }) => "unchanged".to_owned(),
-            Ok(ResealOutcome { len_before, len_after: Some(len_after) }) => {
+            Ok(ResealOutcome { len_before, len_after: Some(len_after), .. }) => {
                 format!("{} to {}", rounded_size(len_before), rounded_size(len_after))
             }
             Err(StoreError::Disk(error)) if error.kind() == ErrorKind::NotFound => {

@@ -104,7 +104,7 @@ impl Listing {
     fn refresh(&mut self, stream: &Stream) {
         self.marked_for.clone_from(&lock(&stream.marked_for));
         self.modified = modified(stream.folder.path());
-        self.segments = stream.folder.inventory().unwrap_or_default();
+        self.segments = stream.folder.usage().unwrap_or_default();
         let mut unshipped = self.segments.iter().filter(|it| it.state == SegmentState::Unshipped);
         let count = unshipped.clone().count() as u64;
         let since = unshipped

@@ -52,8 +52,9 @@ pub(super) async fn seal_next(
     let is_crowded_out = history.preemptions.load(Relaxed) >= MOST_PREEMPTIONS;
     let outcome = with_sealing(stream, move |sealing| {
         let as_it_stands = |cause: &str| {
-            let outcome = sealing.seal_as_it_stands(&folder, sequence)?;
-            Ok(SealingOutcome { warning: Some(cause.to_owned()), ..outcome })
+            let mut outcome = sealing.seal_as_it_stands(&folder, sequence)?;
+            outcome.warning = Some(cause.to_owned());
+            Ok(outcome)
         };
         if is_crowded_out {
             return as_it_stands(

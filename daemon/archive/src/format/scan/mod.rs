@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::frame::{self};
 use super::varint::Flaw;
-use super::{Progress, Record, parse};
+use super::{Checkpoints, Progress, Record, parse};
 use crate::{Cause, Fault, Loss};
 
 const READ_SIZE: usize = 128 << 10;
@@ -41,6 +41,8 @@ pub struct Scanner<R> {
     is_lost: bool,
     is_done: bool,
     found: VecDeque<Item>,
+    /// Those of the record that has just been skipped.
+    skipped_checkpoints: Option<Checkpoints>,
     /// The checksum that ends just before `position`, if a sound record does.
     last_checksum: Option<u32>,
     flaw_check: u32,
@@ -78,6 +80,7 @@ impl<R: Read> Scanner<R> {
             is_lost: false,
             is_done: false,
             found: VecDeque::new(),
+            skipped_checkpoints: None,
             last_checksum: None,
             flaw_check: 0,
         }
@@ -127,6 +130,23 @@ impl<R: Read> Scanner<R> {
     /// The CRC of the last bad record, as it was read.
     pub(crate) fn flaw_check(&self) -> u32 {
         self.flaw_check
+    }
+
+    /// The next item. The checkpoints that stand before it go to `take`.
+    pub(crate) fn next_with_checkpoints(
+        &mut self,
+        mut take: impl FnMut(Checkpoints),
+    ) -> Option<Item> {
+        while self.found.is_empty() && !self.is_done {
+            if let Err(error) = self.step() {
+                self.report(Cause::Io(error), Loss::Unknown);
+                self.is_done = true;
+            }
+            if let Some(checkpoints) = self.skipped_checkpoints.take() {
+                take(checkpoints);
+            }
+        }
+        self.found.pop_front()
     }
 
     fn unread(&self) -> &[u8] {
@@ -208,6 +228,7 @@ impl<R: Read> Scanner<R> {
             Some(Record::Seal(seal)) if seal.offsets.start < offsets.start => {
                 self.report(Cause::Missing, Loss::Bytes(seal.offsets.start..offsets.start));
             }
+            None => self.skipped_checkpoints = parse::checkpoints(self.unread(), &self.progress),
             _ => {}
         }
         let is_seal = matches!(record, Some(Record::Seal(_)));
@@ -227,12 +248,6 @@ impl<R: Read> Iterator for Scanner<R> {
     type Item = Item;
 
     fn next(&mut self) -> Option<Item> {
-        while self.found.is_empty() && !self.is_done {
-            if let Err(error) = self.step() {
-                self.report(Cause::Io(error), Loss::Unknown);
-                self.is_done = true;
-            }
-        }
-        self.found.pop_front()
+        self.next_with_checkpoints(drop)
     }
 }

@@ -9,6 +9,7 @@ pub const LONGEST_LINE: usize = 1 << 30;
 
 /// One line.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Line {
     /// How many bytes of the stream come before it.
     pub offset: u64,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::storage::{Entry, FolderId};
 use crate::format::Gap;
-use crate::store::{FileKind, Sequence};
+use crate::store::{FileKind, Sequence, expired_in};
 
 /// What a stream's folder held at one time.
 pub(crate) struct Listing {
@@ -55,9 +55,8 @@ impl Listed {
                     let earliest = numbered.entry(sequence).or_insert(kind);
                     *earliest = kind.min(*earliest);
                 }
-                Some((sequence, FileKind::Expired)) => _ = expired.insert(sequence),
                 None if name.ends_with(".bwl") => _ = copies.insert(&name[..]),
-                _ => {}
+                _ => expired.extend(expired_in(name)),
             }
         }
         if numbered.is_empty() {

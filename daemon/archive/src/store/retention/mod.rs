@@ -5,10 +5,9 @@ mod policy;
 use std::io;
 
 pub use policy::{Plan, SegmentState, SegmentUsage, StreamPlan, StreamUsage, plan};
-#[doc(hidden)]
-pub use policy::{SegmentUsage as Stored, StreamUsage as Holding};
 
-use super::deletion::{Limit, Reason};
+use super::deletion::{self, Limit, Reason};
+use super::marker::EXPIRED_EXTENSION;
 use super::{Access, FileKind, Folder, Sequence};
 
 /// How many segments a deleted stream had that were not shipped.
@@ -30,14 +29,14 @@ impl Folder {
             it.state == SegmentState::Unshipped || ships && it.state == SegmentState::Closed
         };
         // A file that cannot be read can still be deleted.
-        let count = self.inventory().unwrap_or_default().into_iter().filter(is_unshipped).count();
+        let count = self.usage().unwrap_or_default().into_iter().filter(is_unshipped).count();
         self.delete().map(|()| Unshipped(count))
     }
 
     /// Its segments, oldest first. A file that only has a segment's name is left out.
-    pub fn inventory(&self) -> io::Result<Vec<SegmentUsage>> {
+    pub fn usage(&self) -> io::Result<Vec<SegmentUsage>> {
         let files = self.files()?;
-        let mut inventory = Vec::new();
+        let mut usage = Vec::new();
         for sequence in self.segments()? {
             let Some(segment) = self.open(sequence)?.filter(|segment| segment.is_ours()) else {
                 continue;
@@ -55,26 +54,28 @@ impl Folder {
                 _ => SegmentState::Closed,
             };
             let finished = segment.last_arrival(segment.seal().as_ref());
-            inventory.push(SegmentUsage { sequence, size: segment.file.size()?, state, finished });
+            usage.push(SegmentUsage { sequence, size: segment.file.size()?, state, finished });
         }
-        Ok(inventory)
+        Ok(usage)
     }
 
     /// Deletes sealed segments for the limits given. One that goes before an older one leaves a
     /// marker, so that readers do not take the hole for damage. So does the last, whose number
     /// must not be used again.
     pub fn expire(&self, deletions: &[(Sequence, Limit)], access: Access) -> io::Result<()> {
+        let marker = |sequence: Sequence| self.path.join(sequence.file_name(EXPIRED_EXTENSION));
         let mut segments = self.segments()?;
         for &(sequence, limit) in deletions {
             segments.remove(&sequence);
             if segments.first().is_none_or(|&oldest| oldest < sequence) {
-                self.create(sequence, FileKind::Expired, access)?;
+                self.disk.create(&marker(sequence))?;
+                self.disk.grant(&marker(sequence), access)?;
                 self.sync()?;
             }
             self.remove_for(sequence, FileKind::Sealed, Reason::Limit(limit))?;
         }
-        let is_spent = |marker: &Sequence| segments.first().is_some_and(|oldest| marker < oldest);
-        let mut spent = self.files_of(FileKind::Expired)?.into_iter().filter(is_spent);
-        spent.try_for_each(|marker| self.remove_for(marker, FileKind::Expired, Reason::NoData))
+        let is_spent = |it: &Sequence| segments.first().is_some_and(|oldest| it < oldest);
+        let mut spent = self.expired()?.into_iter().filter(is_spent);
+        spent.try_for_each(|it| deletion::remove(&*self.disk, &marker(it), Reason::NoData))
     }
 }

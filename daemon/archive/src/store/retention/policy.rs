@@ -19,6 +19,7 @@ const LIVE_SHARE: u64 = 4;
 
 /// How far a segment has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SegmentState {
     /// It is being written.
     Live,
@@ -64,6 +65,7 @@ pub struct StreamUsage {
 
 /// What to do with one stream.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct StreamPlan {
     /// The segments that go, in order, each with the limit that takes it.
     pub deletions: Vec<(Sequence, Limit)>,
@@ -75,6 +77,7 @@ pub struct StreamPlan {
 
 /// What to do.
 #[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Plan {
     /// For each stream, in the order given.
     pub streams: Vec<StreamPlan>,

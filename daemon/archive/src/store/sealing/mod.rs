@@ -50,6 +50,7 @@ pub struct Sealing<'a> {
 
 /// What sealing did.
 #[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct SealingOutcome {
     /// The closed segment's length.
     pub len_before: u64,

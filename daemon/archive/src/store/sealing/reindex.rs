@@ -49,7 +49,7 @@ impl Reindex<'_> {
             (RecordWriter::default(), Digest::new(CrcAlgorithm::Crc64Nvme));
         let (mut scanner, mut entry, mut run_start) = (source.scanner(), Entry::Unwanted, 0);
         let mut headers = [None, None];
-        while let Some(item) = scanner.next() {
+        while let Some(item) = scanner.next_with_checkpoints(|it| records.put_checkpoints(&it)) {
             check_cancelled(self.cancelled)?;
             let record = match item {
                 Ok(Record::Seal(_)) => continue,

@@ -18,6 +18,7 @@ use crate::{BLOCK_SIZE, parity};
 
 /// What resealing did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct ResealOutcome {
     /// The segment's length before.
     pub len_before: u64,

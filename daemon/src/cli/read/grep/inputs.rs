@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use bitwell_archive::Source;
-use bitwell_archive::store::FileKind;
+use bitwell_archive::store::is_stream_file;
 use globset::{Glob, GlobSet};
 
 use super::flags::Grep;
@@ -58,7 +58,7 @@ fn walk(folder: &Path, sources: &mut Vec<Source>, faults: &mut Faults) {
     let mut entries: Vec<std::fs::DirEntry> = faults.check(folder, listed).unwrap_or_default();
     entries.sort_by_key(std::fs::DirEntry::file_name);
     let is_segment =
-        |entry: &mut std::fs::DirEntry| entry.file_name().to_str().and_then(FileKind::of).is_some();
+        |entry: &mut std::fs::DirEntry| entry.file_name().to_str().is_some_and(is_stream_file);
     if entries.extract_if(.., is_segment).count() > 0 {
         sources.push(Source::at(if folder == "" { Path::new(".") } else { folder }));
     }

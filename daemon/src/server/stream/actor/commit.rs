@@ -238,7 +238,7 @@ impl Actor {
         }
         self.sessions.expire(store, Instant::now());
         lock(&self.stream.disk).live_len = store.live_len();
-        let counts = store.take_tally();
+        let counts = store.take_counts();
         self.count(counts);
         result
     }
