@@ -6,7 +6,7 @@ use bitwell_config::Config;
 use bitwell_tests::{Guide, Outcome, Sandbox, find_program, repository, skip};
 
 /// Has a script use a home folder in the sandbox, and the default places under it.
-const AS_A_NEW_USER: &str = "unset ${!BITWELL_@} ${!XDG_@}; export HOME=$PWD\n";
+pub const AS_A_NEW_USER: &str = "unset ${!BITWELL_@} ${!XDG_@}; export HOME=$PWD\n";
 
 #[test]
 fn the_readmes_commands_work_for_a_new_user() {

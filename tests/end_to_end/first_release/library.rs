@@ -144,3 +144,37 @@ fn it_writes_seals_reads_and_follows_a_stream() {
     }
     assert_eq!(text, b"two\nthree\nfour\nfive\n");
 }
+
+#[test]
+fn it_matches_and_builds_the_types_in_full() {
+    use bitwell::archive::store::retention::{Holding, Plan, Stored, plan};
+    use bitwell::archive::store::{FileKind, SealingOutcome};
+    use bitwell_config::Config;
+
+    let folder = Folder::of(&crate::golden::golden(""), &"stream-v1".parse().unwrap());
+    let letter = |found: Sourced| match found.item.unwrap() {
+        Record::Run(_) | Record::RunEnd(_) | Record::Block(_) | Record::Writers(_) => None,
+        Record::Gap(_) => Some('g'),
+        Record::Seal(_) => Some('s'),
+    };
+    assert_eq!(String::from_iter(folder.items(&Selection::ALL).filter_map(letter)), "gs");
+    let holds_text = |(_, kind): &(Sequence, FileKind)| match kind {
+        FileKind::Live | FileKind::Closed | FileKind::Sealed => true,
+        FileKind::New | FileKind::Sealing | FileKind::Unshipped => false,
+    };
+    assert_eq!(folder.files().unwrap().into_iter().filter(holds_text).count(), 2);
+
+    let segments = folder.inventory().unwrap();
+    let [Stored { sequence: _, size: 12_259, finished: Some(_) }, Stored { finished: None, .. }] =
+        segments[..]
+    else {
+        panic!("{segments:?}")
+    };
+    let config = Config { max_disk: Some(1), ..Config::default() };
+    assert_eq!(
+        plan(&[Holding { keep_for: None, keep_size: None, segments }], config.max_disk, Millis(0)),
+        Plan { deletions: vec![1], next_expiry: None }
+    );
+    let SealingOutcome { len_before: _, len_after: _, warning: _ } = SealingOutcome::default();
+    let Tally { text_len: _, stored_len: _, has_closed: _ } = Tally::default();
+}

@@ -1,13 +1,16 @@
 //! What earlier releases stored and said still works. `tests/golden/make` tells how each file was made.
 
+mod data_v2;
+
 use std::fs;
-use std::io::Write;
-use std::path::PathBuf;
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bitwell_client::wire::{self, kind};
 use bitwell_config::{Config, OnFull};
-use bitwell_tests::{Outcome, Sandbox, repository};
+use bitwell_tests::{Daemon, Outcome, Sandbox, repository};
 
 use crate::raw::RawClient;
 
@@ -15,6 +18,27 @@ const LONG_LOG_CRC: u32 = 0xAA71_66BD;
 
 pub fn golden(name: &str) -> PathBuf {
     repository().join("tests/golden").join(name)
+}
+
+/// Copies a folder of folders over `to`.
+pub fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        match entry.file_type().unwrap().is_dir() {
+            true => copy_folder(&entry.path(), &to.join(entry.file_name())),
+            false => _ = fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}
+
+/// The page of metrics of a daemon whose `metrics_listen` is on loopback.
+pub fn scrape(daemon: &Daemon) -> String {
+    let (log, mut page) = (daemon.log(), String::new());
+    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
+    let mut socket = TcpStream::connect(address).unwrap();
+    socket.write_all(b"GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n").unwrap();
+    socket.read_to_string(&mut page).unwrap();
+    page
 }
 
 fn read(name: &str) -> Vec<u8> {
@@ -103,25 +127,41 @@ fn unescape(text: &str) -> Vec<u8> {
         .collect()
 }
 
-#[test]
-fn recorded_exchanges_go_as_they_did() {
-    let sandbox = Sandbox::default();
-    let _daemon = sandbox.serve();
-    for exchange in
-        lines_of("protocol-v1.txt").split(String::is_empty).filter(|lines| !lines.is_empty())
-    {
-        let mut client = RawClient::connect(&sandbox);
+fn replay(sandbox: &Sandbox, exchanges: &str) {
+    for exchange in lines_of(exchanges).split(String::is_empty).filter(|lines| !lines.is_empty()) {
+        let mut client = RawClient::connect(sandbox);
         client.socket.write_all(&wire::PREAMBLE).unwrap();
         for line in exchange {
             let (kind, body) = (line.as_bytes()[2], unescape(line.get(4..).unwrap_or("")));
             match (line.starts_with('>'), kind) {
                 (true, _) => client.send(kind, &body),
-                (false, kind::ACK) => while client.expect(kind) != body {},
+                (false, kind::ACK) => while !client.expect(kind).starts_with(&body) {},
                 (false, _) => assert!(client.expect(kind).starts_with(&body), "{line}"),
             }
         }
     }
+}
+
+#[test]
+fn recorded_exchanges_go_as_they_did() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    replay(&sandbox, "protocol-v1.txt");
     assert_eq!(sandbox.cat("app"), b"hello\n\xff\0\nbye");
+}
+
+#[test]
+fn recorded_batches_are_stored_as_they_were() {
+    let sandbox = Sandbox::default();
+    let _daemon = sandbox.serve();
+    replay(&sandbox, "protocol-v2.txt");
+    let cat = sandbox.run(&["cat", "app", "--timestamps"]);
+    assert_eq!(cat.stderr.matches("a followed file was truncated").count(), 1, "{}", cat.stderr);
+    assert_eq!(
+        cat.text(),
+        "2001-09-09T01:46:40.000+00:00 one\n2001-09-09T01:46:41.000+00:00 two\n2001-09-09T01:46:42.000+00:00 three\n"
+    );
+    assert_eq!(sandbox.run(&["ls", "--json"]).json()[0]["segments"], 2);
 }
 
 #[test]
@@ -153,20 +193,26 @@ fn the_config_with_every_key_means_what_it_did() {
 }
 
 #[test]
-fn every_command_flag_and_json_field_is_still_there() {
-    let sandbox = Sandbox::default();
+fn every_command_flag_json_field_and_metric_is_still_there() {
+    let sandbox = Sandbox::new("metrics_listen = '127.0.0.1:0'");
     sandbox.write("samples.txt", read("samples.txt"));
-    let _daemon = sandbox.serve();
+    let daemon = sandbox.serve();
     sandbox.pipe("probe", "text\n");
-    for line in lines_of("interface-v1.txt") {
+    let mut lines = [lines_of("interface-v1.txt"), lines_of("interface-v2.txt")].concat();
+    lines.sort();
+    lines.dedup();
+    for line in lines {
         let (command, names) = line.split_once(':').unwrap();
         let is_json = command.ends_with("--json");
         let arguments: Vec<_> = command.split(' ').chain((!is_json).then_some("--help")).collect();
-        let output = sandbox.run(&arguments).text();
+        let output = match command {
+            "metrics" => scrape(&daemon),
+            _ => sandbox.run(&arguments).text(),
+        };
         for name in names.split_whitespace() {
             let is_there = match is_json {
                 true => output.contains(&format!("\"{name}\":")),
-                false => output.split([' ', ',', '[', '\n']).any(|word| word == name),
+                false => output.split([' ', ',', '[', '{', '\n']).any(|word| word == name),
             };
             assert!(is_there, "{command} has lost {name}");
         }
