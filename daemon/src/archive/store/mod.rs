@@ -4,14 +4,15 @@ pub mod retention;
 
 use std::io;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use bitwell_archive::ReadOptions;
 pub use bitwell_archive::store::*;
 pub use bitwell_archive::{FolderFollower as Follower, Place, Summary};
-use bitwell_config::StreamSettings;
 use bitwell_host::Spec;
 
-/// A [`bitwell_archive::store::Sealing`] with the default index and time precision.
+/// A [`bitwell_archive::store::Sealing`] that works as the first release's did: it keeps times to
+/// the minute, and builds no index.
 #[allow(missing_docs)]
 pub struct Sealing<'a> {
     pub reading: ReadOptions<'a>,
@@ -37,15 +38,14 @@ impl Sealing<'_> {
     /// Seals one closed segment. After an error it can be tried again.
     pub fn seal(&self, folder: &Folder, sequence: Sequence) -> io::Result<SealingOutcome> {
         let Self { run_size, parity, ships, access, cancelled, reserve, .. } = *self;
-        let StreamSettings { index, time_precision, .. } = StreamSettings::default();
         let (reading, spec) = (self.reading.clone(), self.spec.clone());
         let sealing = bitwell_archive::store::Sealing {
             reading,
             spec,
             run_size,
             parity,
-            index,
-            time_precision,
+            index: false,
+            time_precision: Duration::from_secs(60),
             ships,
             access,
             cancelled,
