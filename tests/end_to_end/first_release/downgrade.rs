@@ -1,11 +1,10 @@
 //! The first release, on what this one has stored.
 
-use bitwell_tests::{Outcome, Sandbox, eventually};
+use bitwell_tests::{Guard, Outcome, Sandbox, eventually};
 
 use super::{CODECS, FirstRelease, await_shipped, damage};
 use crate::golden::{copy_folder, golden};
 use crate::importing::dated_lines;
-use crate::process::Guard;
 
 const LOG_FORMAT_2: &str = "it needs codec \"log\" at format version 2";
 
@@ -99,6 +98,9 @@ fn it_reads_everything_after_a_reseal_under_zstd() {
     sandbox.pipe("app", &text);
     sandbox.seal("app");
     sandbox.pipe("app", "live\n");
+    // Its live segment has no text, but a header that names `log`.
+    sandbox.pipe("idle", "sealed\n");
+    sandbox.seal("idle");
 
     sandbox.configure("[[stream]]\nmatch = '*'\ncodec = 'zstd'");
     sandbox.run(&["reload"]).bytes();
@@ -106,6 +108,7 @@ fn it_reads_everything_after_a_reseal_under_zstd() {
     sandbox.run(&["reseal", "*"]).bytes();
     daemon.stop();
     assert!(old.run(&sandbox, &["cat", "app"]).text() == text + "live\n");
+    assert_eq!(old.run(&sandbox, &["cat", "idle"]).text(), "sealed\n");
 }
 
 #[test]

@@ -41,6 +41,13 @@ fn its_text_times_and_gaps_read_as_they_did() {
 }
 
 #[test]
+fn a_recursive_search_takes_no_marker_for_a_file_of_text() {
+    let sandbox = sandbox_with_data("");
+    let counts = sandbox.run(&["grep", "-rc", "imported", "data"]).text();
+    assert_eq!(counts, "data/app:3\ndata/busy:0\ndata/full:0\n");
+}
+
+#[test]
 fn its_live_index_is_still_used() {
     let sandbox = sandbox_with_data("");
     let text = [read("short.log").repeat(4), b"the last run\n".to_vec()].concat();
