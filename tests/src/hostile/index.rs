@@ -24,7 +24,8 @@ pub fn index(data: &[u8]) {
 /// An index in which the check finds no fault hides nothing.
 fn stored(archive: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
-    let name = if archive.len() % 4 == 0 { "0000000001.live.bwl" } else { "0000000001.bwl" };
+    let name =
+        if archive.len().is_multiple_of(4) { "0000000001.live.bwl" } else { "0000000001.bwl" };
     std::fs::write(folder.path().join(name), archive).unwrap();
     let source = Source::at(folder.path());
     if !is_small(&source) {
