@@ -72,7 +72,16 @@ fn rotate(options: &str) {
     };
     let outcome = scene.sandbox.run(&["cat", "app"]);
     let (has_gap, stored) = (outcome.stderr.contains("gap at"), numbers(outcome.text()));
-    assert!(stored.is_sorted_by(|a, b| a < b), "a line is repeated or out of order");
+    let stretches = stored.chunk_by(|a, b| a + 1 == *b).map(|it| it[0]..=it[it.len() - 1]);
+    assert!(
+        stored.is_sorted_by(|a, b| a < b),
+        "a line is repeated or out of order: {:?} are stored from\n{}",
+        Vec::from_iter(stretches),
+        shell(
+            &scene.sandbox,
+            "cat follow.log; for f in logs/*; do echo $f $(zcat -f $f | sed -n '1p;$p'); done"
+        )
+    );
     if options.contains("copytruncate") {
         // logrotate itself loses what is written between its copy and its truncation.
         let in_files = numbers(shell(&scene.sandbox, "zcat -f logs/*"));

@@ -3,7 +3,9 @@
 use std::fs::File;
 use std::io::Write;
 
-use bitwell_tests::eventually;
+use bitwell::logfile::checkpoint::Checkpoint;
+use bitwell_client::BatchWriter;
+use bitwell_tests::{PATIENCE, eventually};
 use rustix::process::Signal;
 
 use super::{Scene, signal};
@@ -212,4 +214,45 @@ fn a_link_that_moves_twice_between_dated_files_loses_none_of_them() {
     scene.sh(&format!("{}; {}", day(3), day(4)));
     let _follower = scene.follow("app app.log");
     assert_eq!(scene.holds("2\n3\n4\n"), 0);
+}
+
+#[test]
+fn files_with_the_same_content_are_each_stored_after_the_oldest_are_deleted() {
+    for (suffix, compress) in [("", "true"), (".gz", "gzip app.log.1")] {
+        let scene = Scene::new();
+        let rotate = || {
+            let shift = |n: u8| {
+                format!(
+                    "[ ! -e app.log.{n}{suffix} ] || mv app.log.{n}{suffix} app.log.{}{suffix}",
+                    n + 1
+                )
+            };
+            scene.sh(&format!(
+                "{}; {}; mv app.log app.log.1; : > app.log; {compress}; sleep 0.05",
+                shift(2),
+                shift(1)
+            ));
+        };
+        let follower = scene.follow("app app.log");
+        for count in 1..=3 {
+            scene.append("app.log", "backup ok\n");
+            scene.holds("backup ok\n".repeat(count));
+            rotate();
+        }
+        scene.append("app.log", "backup ok\n");
+        scene.holds("backup ok\n".repeat(4));
+        eventually("the rotated files count as finished", || {
+            let writer =
+                BatchWriter::connect(&scene.sandbox.client(), "app".parse().unwrap(), PATIENCE)
+                    .unwrap();
+            Checkpoint::all(writer.checkpoints()).filter(|it| it.1.is_finished).count() >= 3
+        });
+        drop(follower);
+        for _ in 0..2 {
+            rotate();
+            scene.append("app.log", "backup ok\n");
+        }
+        let _follower = scene.follow("app app.log");
+        assert_eq!(scene.holds("backup ok\n".repeat(6)), 0, "{suffix}");
+    }
 }

@@ -117,7 +117,8 @@ impl Generation {
 
     pub fn stat(&mut self) -> io::Result<Metadata> {
         let stat = self.file.file.metadata()?;
-        if stat.len() > self.size {
+        // What is written after a truncation belongs to the next generation.
+        if stat.len() > self.size && !self.is_truncated() {
             (self.size, self.grew, self.has_grown) = (stat.len(), Instant::now(), true);
         }
         self.seen = (stat.len(), modified(&stat));

@@ -58,6 +58,10 @@ pub struct Recovery<'a> {
     pub from_end: bool,
     /// Whether some file could not be judged yet.
     pub is_undecided: bool,
+    /// Whether the live file still begins as it did when the candidates were listed.
+    pub is_live_intact: &'a dyn Fn() -> bool,
+    /// Whether a truncation came in between, so that the files must be looked at again.
+    pub is_interrupted: bool,
 }
 
 impl Recovery<'_> {
@@ -68,9 +72,20 @@ impl Recovery<'_> {
             all.iter().copied().filter(|(key, _)| !cx.held.contains(key)).collect();
         let mut verdicts: Vec<_> =
             candidates.iter().map(|it| self.by_identity(it, &mut free, cx)).collect();
-        for (candidate, verdict) in candidates.iter().zip(&mut verdicts) {
-            if matches!(verdict, Verdict::Unknown) && candidate.is_related {
-                *verdict = self.by_content(candidate, &mut free);
+        // When the last known file before the present one was written.
+        let mut known_until = i64::MIN;
+        for (candidate, verdict) in
+            candidates.iter().zip(&mut verdicts).filter(|it| it.0.is_related)
+        {
+            if matches!(verdict, Verdict::Unknown) {
+                *verdict = self.by_content(candidate, known_until, &mut free);
+            }
+            match verdict {
+                Verdict::Resume(_, it, _) => {
+                    known_until = it.modified.min(candidate.opened.modified)
+                }
+                Verdict::Done { is_ours: true } => known_until = candidate.opened.modified,
+                Verdict::Done { .. } | Verdict::Unknown => {}
             }
         }
         dismiss_copies_of_live(&candidates, &mut verdicts);
@@ -113,6 +128,13 @@ impl Recovery<'_> {
                         let is_missed = is_past_known || newest_known.is_some_and(is_newer);
                         if !is_missed && !is_wanted {
                             continue;
+                        }
+                        // A copy looks like a missed file once its original is truncated.
+                        if !(self.is_live_intact)()
+                            || self.generations.iter().any(Generation::is_truncated)
+                        {
+                            self.is_interrupted = true;
+                            return adopted;
                         }
                         found_missed |= is_missed;
                         self.start(&opened, opened.modified - 1, cx)
@@ -177,13 +199,25 @@ impl Recovery<'_> {
     fn by_content(
         &self,
         Candidate { opened, is_live, .. }: &Candidate,
+        known_until: i64,
         free: &mut Vec<(u64, Checkpoint)>,
     ) -> Verdict {
         let is_proof = |it: &Checkpoint| {
             !is_live || it.read.len >= SHORTEST_PROOF || it.log == 0 || !opened.is_plain()
         };
-        let mut known: Vec<_> = free.iter().copied().filter(|it| is_proof(&it.1)).collect();
-        known.sort_by_key(|(_, it)| (it.log != self.log, it.is_finished, it.modified));
+        // Short files repeat, as when a job logs one line a day. Compressing keeps a file's time,
+        // and rotating keeps the order, so this cannot be one from before the file ahead of it.
+        let is_earlier_file = |it: &Checkpoint| {
+            it.read.len < SHORTEST_PROOF
+                && it.is_finished
+                && it.modified < known_until
+                && it.modified != opened.modified
+        };
+        let mut known = free.clone();
+        known.retain(|(_, it)| is_proof(it) && !is_earlier_file(it));
+        known.sort_by_key(|(_, it)| {
+            (it.log != self.log, it.modified != opened.modified, it.is_finished, it.modified)
+        });
         let known = known.into_iter().map(|it| (it, it.1.read));
         let Some(found) = opened.file.text(0).ok().and_then(|text| longest_match(text, known))
         else {

@@ -1,7 +1,7 @@
 //! Taking a consistent view of a log's files, while a rotation may be moving them.
 
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::{Duration, Instant};
 
 use super::Log;
@@ -42,13 +42,17 @@ impl Log {
         let Some(mut candidates) = self.open_rotated(&rotated, listings, cx)? else {
             return Ok(());
         };
+        let live_file = live.as_ref().map(|it| it.file.file.try_clone()).transpose()?;
+        let is_live_intact = || {
+            live_file.as_ref().zip(head.as_ref()).is_none_or(|(file, head)| {
+                let mut now = vec![0; head.len()];
+                file.read_exact_at(&mut now, 0).is_ok() && now == *head
+            })
+        };
         let is_unchanged =
             listings.of(self.folder()).rotated(&self.target, self.target != self.path) == rotated
                 && self.path.metadata().ok().as_ref().map(file_id) == live_id
-                && live
-                    .as_ref()
-                    .zip(head.as_ref())
-                    .is_none_or(|(it, head)| read_head(it.file.raw(0)).starts_with(head))
+                && is_live_intact()
                 && self
                     .generations
                     .iter()
@@ -84,9 +88,12 @@ impl Log {
             truncations: &truncations,
             from_end: self.from_end,
             is_undecided: false,
+            is_live_intact: &is_live_intact,
+            is_interrupted: false,
         };
         let adopted = recovery.run(candidates, cx);
-        (self.is_undecided, self.from_end) = (recovery.is_undecided, false);
+        let Recovery { is_undecided, is_interrupted, .. } = recovery;
+        (self.is_undecided, self.from_end) = (is_undecided, self.from_end && is_interrupted);
         self.generations.extend(adopted);
         self.generations.sort_by_key(|it| Some(it.id) == live_id);
         for generation in &mut self.generations {
@@ -100,7 +107,7 @@ impl Log {
             generation.was_deleted = generation.stat().is_ok_and(|stat| stat.nlink() == 0)
                 && generation.checkpoint.read.len >= generation.size;
         }
-        self.names = Some((live_id, rotated));
+        self.names = (!is_interrupted).then_some((live_id, rotated));
         Ok(())
     }
 
