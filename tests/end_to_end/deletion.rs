@@ -183,6 +183,8 @@ fn rm_says_how_many_segments_were_not_shipped() {
         sandbox.seal(stream);
     }
     assert!(sandbox.run(&["rm", "app"]).stderr.contains("2 segments that were not shipped"));
+    sandbox.pipe("live", "x\n");
+    assert!(sandbox.run(&["rm", "live"]).stderr.contains("1 segment that was not shipped"));
     await_log(&daemon, "0000000001.bwl: `bitwell rm` asked for it");
     daemon.stop();
     assert!(sandbox.run(&["rm", "other"]).stderr.contains("1 segment that was not shipped"));

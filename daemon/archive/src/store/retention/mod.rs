@@ -9,6 +9,7 @@ pub use policy::{Plan, SegmentState, SegmentUsage, StreamPlan, StreamUsage, plan
 use super::deletion::{self, Limit, Reason};
 use super::marker::EXPIRED_EXTENSION;
 use super::{Access, FileKind, Folder, Sequence};
+use crate::format::Record;
 
 /// How many segments a deleted stream had that were not shipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,10 +24,17 @@ impl Unshipped {
 }
 
 impl Folder {
-    /// Deletes the stream. If it `ships`, segments that await sealing count as unshipped too.
+    /// Deletes the stream. If it `ships`, segments with text that are not yet sealed count as
+    /// unshipped too.
     pub fn delete_counting(&self, ships: bool) -> io::Result<Unshipped> {
-        let is_unshipped = |it: &SegmentUsage| {
-            it.state == SegmentState::Unshipped || ships && it.state == SegmentState::Closed
+        let has_text = |sequence| {
+            let Ok(Some(segment)) = self.open(sequence) else { return false };
+            segment.scanner().any(|record| matches!(record, Ok(Record::Block(_))))
+        };
+        let is_unshipped = |it: &SegmentUsage| match it.state {
+            SegmentState::Unshipped => true,
+            SegmentState::Closed | SegmentState::Live => ships && has_text(it.sequence),
+            SegmentState::Finished => false,
         };
         // A file that cannot be read can still be deleted.
         let count = self.usage().unwrap_or_default().into_iter().filter(is_unshipped).count();
