@@ -29,6 +29,7 @@ def _find_one(path: str, storage_options: Mapping[str, str] | None) -> list[_nat
             # A token belongs to the key that it came with.
             inherited.pop("AWS_SESSION_TOKEN", None)
         return _native.find_in_bucket(path, inherited | given)
+    path = os.path.expanduser(path)
     matches = [path] if os.path.lexists(path) else sorted(glob.glob(path))
     sources = [source for match in matches for source in _native.find_local(match)]
     if not sources:

@@ -19,7 +19,11 @@ class Writer(_client.Writer):
         if path is None:
             places = _native.default_sockets()
             path = next((place for place in places if os.path.exists(place)), places[0])
-        super().__init__(stream, os.fspath(path), timeout)
+        try:
+            super().__init__(stream, os.fspath(path), timeout)
+        except (FileNotFoundError, ConnectionRefusedError) as error:
+            hint = "No daemon is listening; start one, or give its socket here or in BITWELL_SOCKET"
+            raise type(error)(error.errno, hint, os.fspath(path)) from None
 
 
 class Handler(logging.Handler):

@@ -27,7 +27,7 @@ impl PySource {
     /// The stream's name, or the file's.
     #[getter]
     fn stream(&self) -> String {
-        let path = self.0.path();
+        let path = if self.0.host().is_some() { self.0.name() } else { self.0.path() };
         path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
     }
 
@@ -35,6 +35,11 @@ impl PySource {
     #[getter]
     fn address(&self) -> OsString {
         self.0.path().into()
+    }
+
+    /// Gives back the names that it had in a listing, which its address alone may not tell.
+    fn labelled(&self, host: Option<String>, stream: String) -> Self {
+        Self(host.into_iter().fold(self.0.clone().named(stream), Source::on_host))
     }
 
     fn runs(&self, python: Python, whole_up_to: u64) -> PyResult<Vec<PyRun>> {

@@ -101,5 +101,19 @@ def stored() -> Iterator[Stored]:
 
 
 @pytest.fixture
+def zstd_share(tmp_path: Path) -> str:
+    """The URL of a share to which `web1` has shipped one line of `app` as zstd."""
+    url = f"file://{tmp_path}"
+    with tempfile.TemporaryDirectory() as folder:
+        config = f"host = 'web1'\n[defaults]\nship_to = '{url}'\nship_format = 'zstd'"
+        daemon = Daemon(Path(folder), config)
+        try:
+            daemon.store("app", b"one\n")
+        finally:
+            daemon.kill()
+    return url
+
+
+@pytest.fixture
 def bucket(stored: Stored) -> str:
     return BUCKET or pytest.skip("there is no bucket to test with")

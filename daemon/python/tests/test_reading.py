@@ -111,6 +111,18 @@ def test_a_bucket_reads_as_the_folder_does_and_names_the_host(stored: Stored, bu
         bitwell.read(bucket, storage_options={"aws_secret_access_key": "wrong-secret"})
 
 
+def test_text_shipped_as_zstd_has_its_streams_name(zstd_share: str) -> None:
+    rows = bitwell.read(zstd_share).read_all().to_pylist()
+    assert rows == [{"host": "web1", "stream": "app", "time": None, "line": "one"}]
+
+
+def test_a_path_may_start_at_the_home_folder(
+    stored: Stored, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setenv("HOME", str(stored.data))
+    assert bitwell.open("~/other").read() == stored.texts["other"]
+
+
 def test_the_manuals_examples_print_what_it_says(
     stored: Stored, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
 ) -> None:

@@ -53,6 +53,13 @@ def test_partitions_give_every_line_once(spark: SparkSession, stored: Stored) ->
     assert len(sizes) == 5 and max(sizes) < 2 * min(sizes)
 
 
+def test_text_shipped_as_zstd_keeps_its_host_and_stream(
+    spark: SparkSession, zstd_share: str
+) -> None:
+    rows = spark.read.format("bitwell").load(zstd_share).where("stream = 'app'").collect()
+    assert [tuple(row) for row in rows] == [("web1", "app", None, "one")]
+
+
 def test_filters_change_no_result(spark: SparkSession, stored: Stored) -> None:
     def load() -> object:
         return spark.read.format("bitwell").option("partitions", 2).load(str(stored.data))

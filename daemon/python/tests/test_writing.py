@@ -58,3 +58,10 @@ def test_the_handler_reports_an_absent_daemon_and_goes_on_when_it_is_back(
     handler.close()
     assert "unheard" in capsys.readouterr().err
     assert daemon.run("cat", "app") == b"heard\n"
+
+
+def test_a_missing_daemon_and_missing_arguments_are_explained(daemon: Daemon) -> None:
+    with pytest.raises(FileNotFoundError, match="No daemon is listening.*absent"):
+        bitwell.Writer("app", daemon.data / "absent")
+    outcome = subprocess.run([sys.executable, "-m", "bitwell", "--help"], capture_output=True)
+    assert outcome.stderr.startswith(b"Sends standard input")

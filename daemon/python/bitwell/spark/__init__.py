@@ -84,7 +84,7 @@ class _Reader(DataSourceReader):
             warn_of_loss,
         )
         sources = (
-            source.part(part.start, part.end)
+            source.labelled(part.host, part.stream).part(part.start, part.end)
             for part in partition.parts
             for source in find(part.address, self.storage)
         )

@@ -20,6 +20,8 @@ class Part:
     """Some neighbouring runs of one stream. `None` stands for either end of the stream."""
 
     address: str
+    host: str | None
+    stream: str
     start: Position | None
     end: Position | None
 
@@ -69,7 +71,10 @@ def plan(
             if part is None or (wanted != index and size > 0):
                 if part is not None:
                     part.end = start
-                part, index = Part(source.address, start if part else None, None), wanted
+                part = Part(
+                    source.address, source.host, source.stream, start if part else None, None
+                )
+                index = wanted
                 partitions.setdefault(index, []).append(part)
             done += size
     return list(partitions.values())
