@@ -48,7 +48,7 @@ pub fn check(round: &Round, random: &mut Rng) {
             round.sandbox.run(&["verify", model.stream.name]).bytes();
             check_parity(round, model, random);
         }
-        if model.stream.ship_format == Some("bwl") {
+        if model.stream.ship_format.is_some() {
             Outcome::of(&mut round.command(&["verify", &round.url(model)]), b"").bytes();
         }
         round.tally.add("acknowledged lines", due.len());

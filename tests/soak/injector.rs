@@ -257,11 +257,13 @@ impl<'a> Injector<'a> {
             round.outage_changes.fetch_add(1, SeqCst);
             let mut random = self.random.fork();
             let faults = [
+                HttpFault::Status(403),
                 HttpFault::Status(503),
                 HttpFault::CutRequest,
                 HttpFault::CutAnswer,
                 HttpFault::None,
             ];
+            // A refusal fails an upload at once, and the others only if its retries fail too.
             let faults = faults[..random.usize(1..=faults.len())].to_vec();
             self.minio.proxy.inject(move |_| *random.choice(&faults).unwrap());
             self.tally.add("outages of the bucket", 1);
