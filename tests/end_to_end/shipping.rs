@@ -228,6 +228,38 @@ fn the_zstd_format_ships_plain_text_and_a_damaged_segment_as_it_stands() {
 }
 
 #[test]
+fn ls_and_verify_take_a_stream_that_was_shipped_in_both_formats() {
+    let sandbox = Sandbox::default();
+    let (_daemon, text) = (sandbox.serve(), inputs::log(1, 30_000));
+    for format in ["bwl", "zstd", "zstd"] {
+        to_share(&sandbox, &format!("ship_format = '{format}'"));
+        sandbox.run(&["reload"]).bytes();
+        store(&sandbox, "app", &text);
+        await_shipping(&sandbox, "app");
+    }
+    let url = format!("file://{}", sandbox.path("share").display());
+    let rows = sandbox.run(&["ls", "--json", &url]).json();
+    let [row] = &rows.as_array().unwrap()[..] else { panic!("{rows}") };
+    assert!(
+        row["stream"] == "app" && row["segments"] == 3 && row["bytes_in"] == 3 * text.len(),
+        "{row}"
+    );
+    sandbox.run(&["verify", &url]).bytes();
+
+    let copy = shared(&sandbox).pop().unwrap();
+    let sound = fs::read(&copy).unwrap();
+    for position in [0, sound.len() / 2] {
+        let mut damaged = sound.clone();
+        damaged[position] ^= 1;
+        fs::write(&copy, damaged).unwrap();
+        sandbox.run(&["verify", &url]).fails_with(".zst");
+    }
+    for command in [&["analyze", &url][..], &["repair", &url], &["import", "app", &url]] {
+        sandbox.run(command).fails_with("not URLs");
+    }
+}
+
+#[test]
 fn a_share_that_is_no_longer_mounted_is_waited_for() {
     let sandbox = Sandbox::default();
     to_share(&sandbox, "");

@@ -20,6 +20,8 @@ use crate::{Connection, Error, Options, StreamName};
 pub struct StreamFacts {
     /// How long text is kept after its time.
     pub keep_for: Option<Duration>,
+    /// How much disk the stream may take.
+    pub keep_size: Option<u64>,
     /// The most text that a batch should have, so that runs and segments keep their sizes.
     pub batch_size: usize,
 }
@@ -171,6 +173,7 @@ impl BatchWriter {
         let list = list.ok_or(Garbled("its list of checkpoints cannot be read".into()))?;
         self.facts = StreamFacts {
             keep_for: ready.number("keep_for")?.map(Duration::from_millis),
+            keep_size: ready.number("keep_size")?,
             batch_size: ready
                 .number("batch_size")?
                 .unwrap_or(u64::MAX)

@@ -22,7 +22,11 @@ use places::Places;
 use read::{arguments, cat, grep, ls, repair, tail, verify};
 use write::{follow, import, pipe, run};
 
-const EXAMPLE: &str = "Example:
+const EXAMPLE: &str = "Buckets, for `ship_to` in the config and for s3:// arguments, are reached through AWS_ACCESS_KEY_ID,
+AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN, AWS_REGION and AWS_ENDPOINT_URL. The manual, with every
+config key, is in the source's docs folder, and in /usr/share/doc/bitwell under the Debian package.
+
+Example:
   bitwell serve &
   my-app | bitwell pipe my-app
   bitwell cat my-app --since 10m";

@@ -201,6 +201,17 @@ fn keep_for_is_warned_of_and_takes_only_the_text_that_is_too_old() {
 }
 
 #[test]
+fn keep_size_is_warned_of() {
+    let sandbox = Sandbox::new("[defaults]\nkeep_size = '200K'");
+    let _daemon = sandbox.serve();
+    sandbox.write("app.log", dated_lines(0..10));
+    for flags in [&["--dry-run"][..], &[]] {
+        let outcome = sandbox.run(&[&["import", "app", "app.log"], flags].concat());
+        assert!(outcome.stderr.contains("keep_size of 200.0 KiB"), "{outcome:?}");
+    }
+}
+
+#[test]
 fn long_lines_and_binary_bytes_are_exact() {
     let sandbox = Sandbox::new("[defaults]\ncodec = 'zstd:level=1'");
     let _daemon = sandbox.serve();

@@ -71,8 +71,12 @@ pub struct Run {
 impl Source {
     /// Sums up a stream or an archive: sealed segments by their seals, and the others by a scan.
     pub fn info(&self) -> io::Result<StreamInfo> {
-        let stream = self.seekable()?;
         let mut info = StreamInfo::default();
+        if let Some(file) = self.stored().filter(|_| self.is_shipped_text()) {
+            let segment = Segment::new("".into(), &file.path, file.storage.open(&file.path)?);
+            return info.add(&segment, contents_of_zstd(&segment)?).map(|()| info);
+        }
+        let stream = self.seekable()?;
         let markers = if stream.is_file { Vec::new() } else { stream.entries()? };
         let markers: BTreeSet<_> =
             markers.iter().filter_map(|entry| FileKind::of(&entry.name)).collect();
@@ -148,6 +152,17 @@ impl Source {
 }
 
 impl StreamInfo {
+    /// Adds the totals of a later part of the same shipped stream.
+    pub fn append(&mut self, Self { summary: later, specs, .. }: Self) {
+        let summary = &mut self.summary;
+        summary.segments += later.segments;
+        summary.text_len = summary.text_len.saturating_add(later.text_len);
+        summary.stored_len += later.stored_len;
+        summary.earliest = summary.earliest.into_iter().chain(later.earliest).min();
+        summary.latest = summary.latest.max(later.latest);
+        self.add_specs(specs);
+    }
+
     fn add(&mut self, segment: &Segment, (text_len, arrivals, specs): Contents) -> io::Result<()> {
         let summary = &mut self.summary;
         summary.segments += 1;
@@ -159,13 +174,17 @@ impl StreamInfo {
             summary.earliest = Some(summary.earliest.unwrap_or(earliest).min(earliest));
             summary.latest = summary.latest.max(Some(latest.min(modified.unwrap_or(latest))));
         }
+        self.add_specs(specs);
+        Ok(())
+    }
+
+    fn add_specs(&mut self, specs: Vec<String>) {
         for spec in specs {
             if !self.specs.contains(&spec) {
                 self.specs.push(spec.clone());
             }
-            summary.spec = Some(spec);
+            self.summary.spec = Some(spec);
         }
-        Ok(())
     }
 }
 
@@ -185,6 +204,14 @@ fn contents_of(segment: &Arc<Segment>) -> io::Result<Contents> {
             (text_len, arrivals, runs.into_iter().map(|run| run.spec).collect())
         }
     })
+}
+
+fn contents_of_zstd(segment: &Segment) -> io::Result<Contents> {
+    const LONGEST_FRAME_HEADER: u64 = 18;
+    let header = segment.read(0..LONGEST_FRAME_HEADER.min(segment.size()?))?;
+    let text_len = zstd::zstd_safe::get_frame_content_size(&header)
+        .map_err(|_| io::Error::new(ErrorKind::InvalidData, "its zstd header is damaged"))?;
+    Ok((text_len.unwrap_or(0), None, vec!["zstd".to_owned()]))
 }
 
 fn hull(one: RangeInclusive<Millis>, other: RangeInclusive<Millis>) -> RangeInclusive<Millis> {

@@ -33,6 +33,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn of(argument: &Path, places: &Places, faults: &mut Faults) -> Result<Self> {
+        source::refuse_url(argument)?;
         let sources = source::find(argument.as_ref(), places)?;
         let name = argument.display();
         let (text, stream) = match &sources[..] {

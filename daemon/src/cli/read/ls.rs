@@ -1,7 +1,7 @@
 //! `bitwell ls`.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -53,10 +53,15 @@ impl Ls {
         let mut sources = find_all_or_every(&self.sources, places, &mut faults)?;
         sources.retain(|source| seen.insert(source.path().to_owned()));
         sources.sort_by(|one, other| (one.host(), one.name()).cmp(&(other.host(), other.name())));
-        let row = |(source, info): (&Source, _)| {
-            Some(Row::of(source, faults.check(source.path(), info)?))
-        };
-        let rows: Vec<_> = sources.iter().zip(Source::infos(&sources)).filter_map(row).collect();
+        let mut streams: Vec<(&Source, StreamInfo)> = Vec::new();
+        for (source, info) in sources.iter().zip(Source::infos(&sources)) {
+            match (faults.check(source.path(), info), streams.last_mut()) {
+                (Some(info), Some((last, sum))) if place(last) == place(source) => sum.append(info),
+                (info, _) => streams.extend(info.map(|info| (source, info))),
+            }
+        }
+        let rows: Vec<_> =
+            streams.into_iter().map(|(source, info)| Row::of(source, info)).collect();
         if self.json {
             print_json(&rows)?;
         } else if !rows.is_empty() || faults.count == 0 {
@@ -74,6 +79,12 @@ impl Ls {
         }
         Ok(faults.status())
     }
+}
+
+/// Where a source's stream is. One that is shipped as zstd is found as a source for each object.
+fn place(source: &Source) -> &Path {
+    let is_object = source.host().is_some() && !source.is_folder();
+    source.path().parent().filter(|_| is_object).unwrap_or(source.path())
 }
 
 impl Row {
@@ -94,7 +105,7 @@ impl Row {
             unshipped_age_seconds: unshipped
                 .since
                 .map(|since| since.until(Millis::now()).as_secs()),
-            path: source.path().to_string_lossy().into_owned(),
+            path: place(source).to_string_lossy().into_owned(),
         }
     }
 

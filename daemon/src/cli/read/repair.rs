@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
-use super::source::find_all;
+use super::source::{find_all, refuse_url};
 use crate::cli::faults::Faults;
 use crate::cli::filter::Replacement;
 use crate::cli::output::print;
@@ -29,6 +29,7 @@ pub struct Repair {
 
 impl Repair {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
+        self.sources.iter().try_for_each(|it| refuse_url(it.as_ref()))?;
         let mut faults = Faults::default();
         for source in find_all(&self.sources, places, &mut faults) {
             let segments = faults.check(source.path(), source.segments()).into_iter().flatten();

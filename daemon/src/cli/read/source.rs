@@ -27,6 +27,16 @@ pub fn is_glob(argument: &str) -> bool {
     argument.contains(['*', '?', '[', '{'])
 }
 
+/// For the commands that work on this machine's files alone.
+pub fn refuse_url(argument: &Path) -> Result<()> {
+    let text = argument.to_string_lossy();
+    ensure!(
+        !Location::is_url(&text),
+        "{text}: this command takes local files, not URLs; copy the objects here first"
+    );
+    Ok(())
+}
+
 /// What an argument stands for: at least one source. A stream comes before a file of its name.
 pub fn find(argument: &OsStr, places: &Places) -> Result<Vec<Source>> {
     let (text, path) = (argument.to_string_lossy(), Path::new(argument));

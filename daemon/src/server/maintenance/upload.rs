@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use bitwell_archive::store::{FileKind, Sealing, Sequence, StoreError};
+use bitwell_archive::store::{FileKind, OpenSegment, Sealing, Sequence, StoreError};
 use bitwell_archive::{Event, ReadOptions};
 use bitwell_bucket::Content;
 use bitwell_config::ShipFormat;
@@ -71,7 +71,7 @@ async fn convert(stream: &Arc<Stream>, sequence: Sequence) -> io::Result<Option<
         let segment = folder.open(sequence)?.ok_or(ErrorKind::NotFound)?;
         let convert_in = |scratch: &Path| {
             let _memory = (sealing.reserve)(sealing.decoder_memory_of(&segment)? + ZSTD_MEMORY)?;
-            write_zstd(&segment.path, tempfile::tempfile_in(scratch)?, sealing)
+            write_zstd(&segment, tempfile::tempfile_in(scratch)?, sealing)
         };
         Ok(match convert_in(folder.path()) {
             // Shipping may be the only way to free that disk.
@@ -92,16 +92,24 @@ async fn convert(stream: &Arc<Stream>, sequence: Sequence) -> io::Result<Option<
     }
 }
 
-fn write_zstd(segment: &Path, output: File, sealing: &Sealing) -> Result<File, StoreError> {
-    let mut encoder = zstd::Encoder::new(output, ZSTD_LEVEL)?;
+fn write_zstd(segment: &OpenSegment, output: File, sealing: &Sealing) -> Result<File, StoreError> {
+    let unreadable = |cause: String| StoreError::from(bitwell_codec_api::Error::failed(cause));
+    let mismatch = || unreadable("its text is not as long as its seal says".into());
+    let offsets = segment.seal().ok_or_else(|| unreadable("it has no seal".into()))?.offsets;
+    let (mut encoder, mut left) =
+        (zstd::Encoder::new(output, ZSTD_LEVEL)?, offsets.end - offsets.start);
     encoder.include_checksum(true)?;
-    ReadOptions::archive(&sealing.reading, File::open(segment)?, segment, |event| match event {
+    // With the length in its header, `ls` need not decode it.
+    encoder.set_pledged_src_size(Some(left))?;
+    let path = &segment.path;
+    ReadOptions::archive(&sealing.reading, File::open(path)?, path, |event| match event {
         _ if sealing.cancelled.load(Relaxed) => Err(io::Error::from(ErrorKind::Interrupted).into()),
-        Event::Text(text) => Ok(encoder.write_all(&text.bytes)?),
-        Event::Gap(..) => Ok(()),
-        Event::Fault(fault) => {
-            Err(StoreError::from(bitwell_codec_api::Error::failed(fault.to_string())))
+        Event::Text(text) => {
+            left = left.checked_sub(text.bytes.len() as u64).ok_or_else(mismatch)?;
+            Ok(encoder.write_all(&text.bytes)?)
         }
+        Event::Gap(..) => Ok(()),
+        Event::Fault(fault) => Err(unreadable(fault.to_string())),
     })?;
-    Ok(encoder.finish()?)
+    if left > 0 { Err(mismatch()) } else { Ok(encoder.finish()?) }
 }

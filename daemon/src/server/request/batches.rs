@@ -45,7 +45,8 @@ pub(super) async fn serve(
             "batch_size",
             settings.run_size.min(settings.rotate_size.unwrap_or(u64::MAX)) / BATCHES_PER_RUN,
         )
-        .with_optional("keep_for", settings.keep_for.map(|it| it.as_millis()));
+        .with_optional("keep_for", settings.keep_for.map(|it| it.as_millis()))
+        .with_optional("keep_size", settings.keep_size);
     outbox.extend(ready.frame(kind::READY));
     outbox.extend(wire::frame(kind::DATA, &std::mem::take(&mut list)));
 

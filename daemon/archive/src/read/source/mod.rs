@@ -134,7 +134,7 @@ impl Source {
         Self { host: Some(host.into()), ..self }
     }
 
-    /// Makes it a fault if the file is not a Bitwell archive.
+    /// Makes it a fault if the file is neither a Bitwell archive nor a segment's text, shipped as zstd.
     pub fn archive_only(self) -> Self {
         Self { takes_any_format: false, ..self }
     }
@@ -183,6 +183,13 @@ impl Source {
         self.concurrency() > 1
     }
 
+    /// Whether it is a segment that was shipped with `ship_format = "zstd"`.
+    pub(crate) fn is_shipped_text(&self) -> bool {
+        self.host.is_some()
+            && !self.is_folder()
+            && self.path().extension().is_some_and(|suffix| suffix == "zst")
+    }
+
     pub(crate) fn concurrency(&self) -> usize {
         self.stored().map_or(1, |stream| stream.storage.concurrency())
     }
@@ -225,7 +232,7 @@ impl Source {
         let (format, input) = sniff(input)?;
         // An archive whose first bytes are damaged must not pass for plain text.
         let is_archive = format == Format::Archive
-            || !self.takes_any_format
+            || !self.takes_any_format && !(format == Format::Zstd && self.is_shipped_text())
             || format == Format::Plain
                 && (self.path().extension().is_some_and(|suffix| suffix == "bwl")
                     || segment.as_ref().is_some_and(|(_, segment)| segment.seal().is_some()));

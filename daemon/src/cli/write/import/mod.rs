@@ -16,6 +16,7 @@ use super::destination::{Target, raise_file_limit};
 use super::time_options::TimeOptions;
 use crate::cli::output::{print, print_table, warn};
 use crate::cli::places::Places;
+use crate::cli::read::source::refuse_url;
 use input::Input;
 use transfer::Transfer;
 
@@ -48,6 +49,7 @@ pub struct Import {
 impl Import {
     pub fn run(self, places: &Places) -> Result<ExitCode> {
         let stream: StreamName = self.target.stream.parse()?;
+        self.files.iter().try_for_each(|it| refuse_url(it))?;
         raise_file_limit();
         let archives = Reader::new(places.registry()?).without_line_times();
         let (inputs, are_all_open) = input::plan(&self.files, &self.times, &archives)?;
@@ -64,6 +66,7 @@ impl Import {
         let (mut pauses, mut growth) = (backoff::pauses(), 0);
         let mut writer = self.connect(stream, places, self.wait)?;
         warn_of_expiry(inputs, stream, writer.facts().keep_for);
+        warn_of_size_limit(stream, writer.facts().keep_size);
         let mut transfer = Transfer::new(inputs);
         loop {
             let result = transfer.send_all(&mut writer);
@@ -106,7 +109,9 @@ impl Import {
 fn dry_run(inputs: &[Input], stream: &StreamName, places: &Places) -> Result<bool> {
     if let Ok(config) = places.config() {
         let rule = config.rule_for(stream.as_str()).map(|index| &config.rules[index].settings);
-        warn_of_expiry(inputs, stream, rule.unwrap_or(&config.defaults).keep_for);
+        let settings = rule.unwrap_or(&config.defaults);
+        warn_of_expiry(inputs, stream, settings.keep_for);
+        warn_of_size_limit(stream, settings.keep_size);
     }
     let mut is_sound = true;
     let row = |input: &Input| {
@@ -146,6 +151,15 @@ fn warn_of_expiry(inputs: &[Input], stream: &StreamName, keep_for: Option<Durati
              soon as it is sealed; there is such text in {}{others}",
             exact_duration(keep_for),
             first.name.display(),
+        ));
+    }
+}
+
+fn warn_of_size_limit(stream: &StreamName, keep_size: Option<u64>) {
+    if let Some(size) = keep_size.map(rounded_size) {
+        warn(format_args!(
+            "warning: `{stream}` has a keep_size of {size}, which deletes text in the order of \
+             storing; what it holds now would go before the imported text"
         ));
     }
 }
