@@ -241,12 +241,7 @@ fn files_with_the_same_content_are_each_stored_after_the_oldest_are_deleted() {
         }
         scene.append("app.log", "backup ok\n");
         scene.holds("backup ok\n".repeat(4));
-        eventually("the rotated files count as finished", || {
-            let writer =
-                BatchWriter::connect(&scene.sandbox.client(), "app".parse().unwrap(), PATIENCE)
-                    .unwrap();
-            Checkpoint::all(writer.checkpoints()).filter(|it| it.1.is_finished).count() >= 3
-        });
+        await_finished(&scene, 3);
         drop(follower);
         for _ in 0..2 {
             rotate();
@@ -255,4 +250,31 @@ fn files_with_the_same_content_are_each_stored_after_the_oldest_are_deleted() {
         let _follower = scene.follow("app app.log");
         assert_eq!(scene.holds("backup ok\n".repeat(6)), 0, "{suffix}");
     }
+}
+
+#[test]
+fn a_short_file_that_is_compressed_later_with_a_new_time_is_stored_once() {
+    let (scene, mut text) = (Scene::new(), String::new());
+    let _follower = scene.follow("app app.log");
+    for day in 1..=4 {
+        text += &format!("day {day}\n");
+        scene.append("app.log", format!("day {day}\n"));
+        scene.holds(&text);
+        await_finished(&scene, day - 1);
+        scene.sh("for n in 3 2; do [ ! -e app.log.$n.gz ] || mv app.log.$n.gz app.log.$((n + 1)).gz; done
+            [ ! -e app.log.1 ] || { gzip < app.log.1 > new.gz; mv new.gz app.log.2.gz; rm app.log.1; }
+            mv app.log app.log.1; : > app.log");
+    }
+    scene.append("app.log", "last\n");
+    assert_eq!(scene.holds(text + "last\n"), 0);
+}
+
+/// Waits until this many rotated files are known to be read to their ends.
+fn await_finished(scene: &Scene, count: usize) {
+    eventually("the rotated files count as finished", || {
+        let writer =
+            BatchWriter::connect(&scene.sandbox.client(), "app".parse().unwrap(), PATIENCE)
+                .unwrap();
+        Checkpoint::all(writer.checkpoints()).filter(|it| it.1.is_finished).count() >= count
+    });
 }

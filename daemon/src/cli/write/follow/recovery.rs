@@ -80,12 +80,16 @@ impl Recovery<'_> {
             if matches!(verdict, Verdict::Unknown) {
                 *verdict = self.by_content(candidate, known_until, &mut free);
             }
-            match verdict {
-                Verdict::Resume(_, it, _) => {
-                    known_until = it.modified.min(candidate.opened.modified)
+            let checkpoint = match verdict {
+                Verdict::Resume(_, it, _) => Some(*it),
+                Verdict::Done { is_ours: true } => {
+                    all.iter().map(|it| it.1).find(|it| it.identity == candidate.opened.identity)
                 }
-                Verdict::Done { is_ours: true } => known_until = candidate.opened.modified,
-                Verdict::Done { .. } | Verdict::Unknown => {}
+                Verdict::Done { .. } | Verdict::Unknown => None,
+            };
+            // The file's own time may be that of its compression.
+            if let Some(checkpoint) = checkpoint {
+                known_until = checkpoint.modified.min(candidate.opened.modified);
             }
         }
         dismiss_copies_of_live(&candidates, &mut verdicts);
@@ -205,8 +209,8 @@ impl Recovery<'_> {
         let is_proof = |it: &Checkpoint| {
             !is_live || it.read.len >= SHORTEST_PROOF || it.log == 0 || !opened.is_plain()
         };
-        // Short files repeat, as when a job logs one line a day. Compressing keeps a file's time,
-        // and rotating keeps the order, so this cannot be one from before the file ahead of it.
+        // Short files repeat, as when a job logs one line a day. Rotating keeps the order, so
+        // this cannot be one from before the file ahead of it, unless it still has that one's time.
         let is_earlier_file = |it: &Checkpoint| {
             it.read.len < SHORTEST_PROOF
                 && it.is_finished
