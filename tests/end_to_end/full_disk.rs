@@ -137,6 +137,23 @@ fn a_writer_that_returns_after_two_restarts_finds_its_dropped_lines_counted_once
 }
 
 #[test]
+fn one_writers_dropped_lines_do_not_hide_a_later_writers_loss() {
+    let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
+    let daemon = sandbox.serve();
+    sandbox.pipe("app", lines(0..400));
+    daemon.limit_file_size(Some(10_000));
+    sandbox.pipe("app", lines(400..450));
+    drop(daemon);
+    let daemon = sandbox.serve();
+    RawClient::writing(&sandbox, "stream=app writer=6").store("one\n", 4);
+    drop(daemon);
+
+    let _daemon = sandbox.serve();
+    RawClient::writing(&sandbox, "stream=app writer=6 offset=104").store("two\n", 108);
+    assert!(sandbox.run(&["cat", "app"]).stderr.contains("100 acknowledged bytes had vanished"));
+}
+
+#[test]
 fn a_line_whose_start_is_stored_is_not_dropped() {
     let sandbox = Sandbox::new("[defaults]\non_full = 'drop'");
     let daemon = sandbox.serve();

@@ -27,9 +27,9 @@ use crate::{Millis, RunEncoder};
 pub const COMMIT_SIZE: u64 = 8 << 20;
 /// How far past `rotate_size` a segment waits for a line to end.
 const LONGEST_WAIT_FOR_LINE_END: u64 = 16 << 20;
-/// An entry in the table of writers whose offset counts the bytes that earlier processes dropped,
-/// and past which no writer has been moved yet. There it outlasts restarts, as those writers do.
-const DROPPED_EARLIER: WriterId = WriterId { user: u32::MAX - 1, number: u64::MAX };
+/// The user of an entry in the table of writers that stands beside a writer of the same number. Its
+/// offset is how many of that writer's next bytes an earlier process may have dropped and counted.
+const DROPPED_USER: u32 = u32::MAX - 1;
 
 /// How a stream is written.
 #[derive(Clone)]
@@ -151,8 +151,7 @@ impl StreamWriter {
             has_filled_run: false,
             tally: WriteCounts::default(),
         };
-        let dropped = writer.gaps.pending.iter().map(|gap| gap.bytes);
-        writer.set_dropped_earlier(dropped.fold(writer.dropped_earlier(), u64::saturating_add));
+        writer.allow_for_dropped();
         if recovered.was_emptied {
             writer.note_gap(Gap { cause: GapCause::Lost, time: now, lines: 0, bytes: 0 });
         }
@@ -264,8 +263,7 @@ impl StreamWriter {
     pub fn catch_up_with(&mut self, writer: WriterId, offset: u64, now: Millis) {
         let stored = self.writers.get(&writer).copied().or(self.has_lost_writers.then_some(offset));
         let missing = offset.saturating_sub(stored.unwrap_or(0));
-        let counted = missing.min(self.dropped_earlier());
-        self.set_dropped_earlier(self.dropped_earlier() - counted);
+        let counted = self.take_dropped(writer);
         if missing > counted {
             self.note_gap(Gap {
                 cause: GapCause::Lost,
@@ -358,15 +356,22 @@ impl StreamWriter {
         self.write(&*file, composer, &seal, true)
     }
 
-    fn dropped_earlier(&self) -> u64 {
-        self.writers.get(&DROPPED_EARLIER).copied().unwrap_or(0)
+    /// The count of a gap does not say whose bytes they were, so they may be any known writer's.
+    fn allow_for_dropped(&mut self) {
+        let Some(Gap { bytes, .. }) = self.gaps.pending.first().copied() else { return };
+        let known =
+            Vec::from_iter(self.writers.keys().copied().filter(|it| it.user != DROPPED_USER));
+        for writer in known {
+            let allowed =
+                self.writers.entry(WriterId { user: DROPPED_USER, ..writer }).or_default();
+            *allowed = allowed.saturating_add(bytes);
+        }
     }
 
-    fn set_dropped_earlier(&mut self, bytes: u64) {
-        match bytes {
-            0 => self.retire(DROPPED_EARLIER),
-            _ => self.skip_to(DROPPED_EARLIER, bytes),
-        }
+    /// Returns how many of a returning writer's bytes may have been dropped, and forgets that.
+    pub fn take_dropped(&mut self, writer: WriterId) -> u64 {
+        let entry = WriterId { user: DROPPED_USER, ..writer };
+        self.writers.get(&entry).copied().inspect(|_| self.retire(entry)).unwrap_or(0)
     }
 
     /// The stream offset of the next byte.

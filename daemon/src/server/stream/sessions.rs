@@ -90,6 +90,8 @@ impl WriterSessions {
             // Acknowledged without `fsync`, dropped, or deleted by somebody.
             store.catch_up_with(writer, confirmed, Millis::now());
             session.accepted = confirmed;
+        } else {
+            store.take_dropped(writer);
         }
         if let Some(since) = session.absent_since.take() {
             self.absent.remove(&(since, writer));
