@@ -8,7 +8,7 @@ use fastrand::Rng;
 use crate::model::Model;
 use crate::readers::{Place, Reader, Search};
 use crate::round::Round;
-use crate::streams::Loss;
+use crate::streams::{KEEP_SIZE, Loss};
 
 /// The stream that `tail -f` prints all through a round.
 pub const TAILED: &str = "shared";
@@ -54,6 +54,7 @@ pub fn check(round: &Round, random: &mut Rng) {
         round.tally.add("acknowledged lines", due.len());
         round.tally.add("segments shipped", round.shipped(model));
     }
+    round.models.iter().for_each(|model| await_retention(round, model));
 }
 
 /// Waits until every stream's text is in segments that are sealed and shipped.
@@ -76,6 +77,20 @@ fn await_upkeep(round: &Round) {
     // This work has a low priority, so on a busy machine it need only keep moving.
     while let waiting @ [_, ..] = &in_transit()[..] {
         eventually(&format!("{waiting:?} are sealed and shipped"), || in_transit() != waiting);
+    }
+}
+
+/// A limit must also take what exceeds it.
+fn await_retention(round: &Round, Model { stream, .. }: &Model) {
+    let listed = |field: &str| {
+        round.sandbox.run(&["ls", "--json", stream.name]).json()[0][field].as_u64().unwrap()
+    };
+    match stream.loss {
+        Loss::KeepFor => eventually("`keep_for` has taken all text", || listed("bytes_in") == 0),
+        Loss::KeepSize => {
+            eventually("`keep_size` holds", || listed("bytes_out") <= KEEP_SIZE as u64)
+        }
+        Loss::None | Loss::InFlight | Loss::Dropped => {}
     }
 }
 

@@ -154,7 +154,7 @@ impl<'a> Injector<'a> {
     }
 
     fn kill(&mut self, round: &Round) {
-        self.daemon = None;
+        self.daemon.take().unwrap().kill();
         self.tally.add("kills of the daemon", 1);
         self.restart(round);
     }

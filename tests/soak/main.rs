@@ -76,6 +76,11 @@ fn main() {
     resources::assert_flat(&steady_usage);
     injector.finish();
     print!("{tally}");
+    // A shorter run may never draw the settings for these.
+    if flags.kills >= 3 * KILLS_PER_ROUND {
+        tally.assert_some("segments repaired");
+        tally.assert_some("segments skipped by the index");
+    }
 
     sandbox.keep(false);
     small_disk.iter_mut().for_each(|disk| disk.disable_cleanup(false));

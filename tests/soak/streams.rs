@@ -99,7 +99,9 @@ pub fn config(round: usize, random: &mut Rng) -> String {
         set("run_size", &["'8K'", "'32M'"]);
         set("rotate_every", &["'2s'", "'1d'"]);
         set("index", &["true", "true", "false"]);
-        set("time_precision", &["'1ms'", "'1s'", "'1m'"]);
+        // `keep_for` waits for the latest time that a line may have.
+        let precisions = ["'1ms'", "'1s'", "'1m'"];
+        set("time_precision", &precisions[..if stream.loss == Loss::KeepFor { 2 } else { 3 }]);
         if stream.loss == Loss::KeepSize {
             set("rotate_size", &[&format!("'{}B'", KEEP_SIZE / 2)]);
         } else {

@@ -11,6 +11,12 @@ impl Tally {
     pub fn add(&self, what: &'static str, count: usize) {
         *self.0.lock().unwrap().entry(what).or_default() += count;
     }
+
+    /// For what leaves no other trace if it never happens.
+    pub fn assert_some(&self, what: &str) {
+        let count = self.0.lock().unwrap().get(what).copied();
+        assert!(count > Some(0), "there were no {what}");
+    }
 }
 
 impl fmt::Display for Tally {

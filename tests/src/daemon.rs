@@ -65,6 +65,12 @@ impl Daemon {
         kill_process(self.pid(), signal).unwrap();
     }
 
+    /// Ends it with SIGKILL, and requires that it was still running.
+    #[track_caller]
+    pub fn kill(mut self) {
+        assert!(self.child.try_wait().unwrap().is_none(), "the daemon had ended by itself");
+    }
+
     /// Ends it with SIGTERM, and requires a clean exit.
     #[track_caller]
     pub fn stop(self) {
