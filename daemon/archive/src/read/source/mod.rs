@@ -230,9 +230,10 @@ impl Source {
             }
         };
         let (format, input) = sniff(input)?;
+        let may_be_text = self.takes_any_format || format == Format::Zstd && self.is_shipped_text();
         // An archive whose first bytes are damaged must not pass for plain text.
         let is_archive = format == Format::Archive
-            || !self.takes_any_format && !(format == Format::Zstd && self.is_shipped_text())
+            || !may_be_text
             || format == Format::Plain
                 && (self.path().extension().is_some_and(|suffix| suffix == "bwl")
                     || segment.as_ref().is_some_and(|(_, segment)| segment.seal().is_some()));
