@@ -126,6 +126,20 @@ fn it_waits_for_its_daemon_its_folder_and_its_file_and_stops_at_a_signal() {
 }
 
 #[test]
+fn polling_finds_growth_rotation_and_new_files_in_a_folder_that_was_at_rest() {
+    let scene = Scene::new();
+    scene.append("logs/a.log", "one\n");
+    let _follower = scene.follow("'{name}' 'logs/*.log' --poll");
+    scene.sandbox.await_text("a", "one\n");
+    std::thread::sleep(std::time::Duration::from_secs(4));
+    scene.append("logs/a.log", "two\n");
+    scene.sandbox.await_text("a", "one\ntwo\n");
+    scene.sh("cd logs; echo three >> a.log; mv a.log a.log.1; echo four > a.log; echo b > b.log");
+    scene.sandbox.await_text("a", "one\ntwo\nthree\nfour\n");
+    scene.sandbox.await_text("b", "b\n");
+}
+
+#[test]
 fn a_glob_picks_up_new_files_and_name_gives_each_its_stream() {
     let scene = Scene::new();
     scene.append("logs/a.log", "a\n");

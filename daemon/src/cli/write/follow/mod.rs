@@ -5,6 +5,7 @@
 
 mod context;
 mod decoder;
+mod folder_times;
 mod follower;
 mod generation;
 mod log;

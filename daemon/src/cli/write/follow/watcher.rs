@@ -7,16 +7,17 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+use super::folder_times::FolderTimes;
 use crate::cli::output::warn;
 use crate::cli::write::signals::unless_ignored;
 
-/// With inotify, everything is still looked at this often, in case an event has gone missing.
+/// Everything is looked at this often, in case an event or a folder's time has not told of a change.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -41,6 +42,7 @@ pub struct Watcher {
     /// Whether inotify cannot see every change.
     must_poll: bool,
     folders: HashSet<Watch>,
+    folder_times: FolderTimes,
     /// Becomes readable at a signal to stop.
     stop: UnixStream,
 }
@@ -51,7 +53,8 @@ impl Watcher {
         for signal in unless_ignored([SIGINT, SIGTERM, SIGHUP]) {
             signal_hook::low_level::pipe::register(signal, handlers_end.try_clone()?)?;
         }
-        let mut watcher = Self { inotify: None, must_poll, folders: HashSet::new(), stop };
+        let (folders, folder_times) = (HashSet::new(), FolderTimes::new(Instant::now()));
+        let mut watcher = Self { inotify: None, must_poll, folders, folder_times, stop };
         if !must_poll {
             let inotify = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK);
             watcher.inotify = inotify.inspect_err(|&error| watcher.fall_back(error)).ok();
@@ -61,6 +64,11 @@ impl Watcher {
 
     pub fn sweep_interval(&self) -> Duration {
         if self.must_poll { POLL_INTERVAL } else { SWEEP_INTERVAL }
+    }
+
+    /// Whether a sweep can do without listing the folders.
+    pub fn are_folders_unchanged(&self) -> bool {
+        self.must_poll && self.folder_times.is_current(Instant::now(), SWEEP_INTERVAL)
     }
 
     /// Watches the file itself, whatever becomes of its name.
@@ -80,6 +88,9 @@ impl Watcher {
             | WatchFlags::MOVE
             | WatchFlags::MOVE_SELF
             | WatchFlags::ONLYDIR;
+        if self.must_poll {
+            self.folder_times.record(&folders, Instant::now());
+        }
         let watched = folders.into_iter().filter_map(|it| self.watch(it, events)).collect();
         let before = std::mem::replace(&mut self.folders, watched);
         before.iter().filter(|it| !self.folders.contains(it)).for_each(|&it| self.unwatch(it));

@@ -88,7 +88,10 @@ impl Follower {
             let is_sweep = swept.elapsed() >= self.watcher.sweep_interval();
             if is_sweep || must_scan && Instant::now() >= next_scan {
                 let began = Instant::now();
-                must_scan = self.scan(is_sweep);
+                let is_done = !must_scan
+                    && self.watcher.are_folders_unchanged()
+                    && self.logs.values_mut().all(Log::check_growth);
+                must_scan = !is_done && self.scan(is_sweep);
                 // In a folder that never rests, scanning takes at most a tenth of the time.
                 next_scan = began + 10 * began.elapsed();
                 swept = if is_sweep { began } else { swept };

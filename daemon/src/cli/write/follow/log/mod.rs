@@ -110,6 +110,16 @@ impl Log {
         id
     }
 
+    /// Looks for growth alone. Returns whether that is enough, given that no folder has changed.
+    pub fn check_growth(&mut self) -> bool {
+        let live = self.path.metadata().ok();
+        if self.generations.iter().any(|it| it.has_changed(live.as_ref())) {
+            self.need = Need::Now;
+        }
+        let id = live.as_ref().map(file_id);
+        !self.is_undecided && self.names.as_ref().is_some_and(|names| names.0 == id)
+    }
+
     /// Forgets its files, so that they are matched against the stream's checkpoints anew.
     pub fn reset(&mut self, cx: &mut Context) {
         self.generations.drain(..).for_each(|generation| generation.release(cx));
