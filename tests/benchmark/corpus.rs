@@ -40,6 +40,17 @@ impl Corpus {
         Ok(Self { logs, others })
     }
 
+    /// The logs in `folder`, and then those in each folder inside it, under the folders' names.
+    pub fn sets(folder: &Path) -> Result<Vec<(String, Vec<Input>)>> {
+        let mut folders = vec![folder.canonicalize()?];
+        for entry in folder.read_dir()? {
+            folders.extend(Some(entry?.path().canonicalize()?).filter(|path| path.is_dir()));
+        }
+        folders[1..].sort();
+        let name = |folder: &Path| folder.file_name().unwrap_or_default().display().to_string();
+        folders.iter().map(|folder| Ok((name(folder), Self::open(folder)?.logs))).collect()
+    }
+
     /// The logs one after another, repeated or cut to `len` bytes that end with a newline.
     pub fn text(&self, len: usize) -> Result<Vec<u8>> {
         let mut text = Vec::new();

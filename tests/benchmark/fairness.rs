@@ -10,11 +10,13 @@ use anyhow::{Result, ensure};
 use bitwell_config::StreamSettings;
 use bitwell_testkit::inputs;
 use bitwell_tests::{Sandbox, eventually};
-use rustix::process::{Resource, Rlimit, getrlimit, prlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, prlimit};
 
 use crate::client::{Client, request};
 use crate::figure::{Figure, Goal};
-use crate::load::{FLOOD_TEXT, stream_request, while_flooding};
+use crate::load::{
+    FLOOD_TEXT, MANY_CONNECTIONS, raise_descriptor_limit, stream_request, while_flooding,
+};
 use crate::report::Report;
 use crate::timing::{self, at_once, clock, percentile};
 use crate::{Bench, Section, gauges};
@@ -152,12 +154,9 @@ fn beside_idle_job(bench: &Bench, report: &mut Report) -> Result<()> {
 
 /// A tenth of the streams at a tenth of the rate shows how the cost grows.
 fn many_streams(bench: &Bench, report: &mut Report) -> Result<()> {
-    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+    raise_descriptor_limit()?;
     for streams in [bench.scaled(1000), bench.scaled(10_000)] {
-        let sandbox = Sandbox::new(
-            "memory_limit = '1GiB'\nmax_connections = 16000\nmax_connections_per_user = 16000",
-        );
+        let sandbox = Sandbox::new(&format!("memory_limit = '1GiB'\n{MANY_CONNECTIONS}"));
         let (daemon, text) = (sandbox.serve(), bench.corpus.text(FLOOD_TEXT)?);
         let clients = (0..streams).map(|index| Client::connect(&sandbox, &format!("s{index}")));
         let mut clients: Vec<_> = clients.collect::<Result<_>>()?;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use bitwell_tests::Sandbox;
 
+use crate::corpus::{Corpus, Input};
 use crate::figure::{Figure, Goal};
 use crate::report::Report;
 use crate::searchers::{Searcher, Store};
@@ -18,12 +19,17 @@ pub const SECTION: Section = Section {
     parts: &[("cost", cost), ("search", search), ("times", crate::time_precision::cost)],
 };
 
+/// The targets are for the logs of all sets together.
+fn all_logs(bench: &Bench) -> Result<Vec<Input>> {
+    Ok(Corpus::sets(&bench.flags.folder)?.into_iter().flat_map(|(_, logs)| logs).collect())
+}
+
 fn cost(bench: &Bench, report: &mut Report) -> Result<()> {
     let sandbox = Sandbox::default();
     let archive = sandbox.path("archive");
     let (mut shares, mut times) = (Vec::new(), Vec::new());
     report.table(["log", "archive bytes", "index bytes", "size added", "time added"]);
-    for log in &bench.corpus.logs {
+    for log in &all_logs(bench)? {
         let compress = |flags: &[&str]| {
             let command = || sandbox.command(&[&["compress", "-T1"], flags].concat());
             let cost = best_of(bench.flags.repeats, |_| {
@@ -60,7 +66,7 @@ type Search<'a> = (&'a str, Option<usize>);
 
 fn search(bench: &Bench, report: &mut Report) -> Result<()> {
     ensure!(Searcher::Ripgrep.is_installed(), "it needs rg and zstd");
-    let logs = &bench.corpus.logs;
+    let logs = &all_logs(bench)?;
     let texts = logs.iter().map(|log| fs::read(&log.path)).collect::<Result<Vec<_>, _>>()?;
     let searchers = Searcher::ALL.into_iter().filter(|searcher| searcher.is_installed());
     let stores = searchers.map(|it| Store::new(it, logs, &texts)).collect::<Result<Vec<_>>>()?;

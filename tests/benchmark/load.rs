@@ -14,7 +14,7 @@ use bitwell_tests::{Daemon, Sandbox, eventually};
 use rustix::process::{Resource, Rlimit, getrlimit, prlimit, setrlimit};
 
 use crate::client::{Client, request};
-use crate::corpus::pieces;
+use crate::corpus::{lines, pieces};
 use crate::figure::{Figure, Goal};
 use crate::report::Report;
 use crate::timing::{at_once, clock, percentile};
@@ -26,6 +26,7 @@ pub const SECTION: Section = Section {
     parts: &[
         ("crowd", |bench, report| crowd(bench, report, "", 1.2 * 1024.0)),
         ("limited", |bench, report| crowd(bench, report, LIMIT, LIMIT_IN_MIB)),
+        ("writers", many_writers),
         ("floods", floods),
         ("part-lines", part_lines),
         ("specs", large_specs),
@@ -37,14 +38,14 @@ pub const SECTION: Section = Section {
 
 const LIMIT: &str = "memory_limit = '256MiB'";
 const LIMIT_IN_MIB: f64 = 256.0;
+pub const MANY_CONNECTIONS: &str = "max_connections = 16000\nmax_connections_per_user = 16000";
 const FRAME: usize = 256 << 10;
 pub const FLOOD_TEXT: usize = 20_000_000;
 
 /// Each stream has two writers, and all streams get their text bit by bit, so all are live at once.
 fn crowd(bench: &Bench, report: &mut Report, config: &str, most_mib: f64) -> Result<()> {
     const ROUNDS: usize = 4;
-    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+    raise_descriptor_limit()?;
     let (sandbox, streams) = (Sandbox::new(config), bench.scaled(1000));
     let (daemon, text) = (sandbox.serve(), bench.corpus.text(streams * 100_000)?);
     let clients =
@@ -67,6 +68,46 @@ fn crowd(bench: &Bench, report: &mut Report, config: &str, most_mib: f64) -> Res
     report.figure("the time until all of that is acknowledged", Figure::time(cost.wall), None);
     ensure!(sandbox.cat("s*").len() == text.len(), "the streams do not hold all that was sent");
     Ok(())
+}
+
+/// Ten times the writers of one stream, each with as many lines, are ten times the work.
+fn many_writers(bench: &Bench, report: &mut Report) -> Result<()> {
+    const LINES_EACH: usize = 200;
+    raise_descriptor_limit()?;
+    let text = bench.corpus.text(1 << 20)?;
+    let measure = |writers: usize| {
+        let sandbox = Sandbox::new(MANY_CONNECTIONS);
+        let daemon = sandbox.serve();
+        let clients = (0..writers).map(|_| Client::connect(&sandbox, "shared"));
+        let mut clients: Vec<_> = clients.collect::<Result<_>>()?;
+        let sent = std::iter::repeat_with(|| lines(&text)).flatten();
+        let sent: Vec<_> = sent.take(writers * LINES_EACH).collect();
+        let cost = clock(|| {
+            for round in sent.chunks(writers) {
+                clients.iter_mut().zip(round).try_for_each(|(client, line)| client.send(line))?;
+            }
+            clients.iter().try_for_each(Client::ask_for_flush)?;
+            clients.iter_mut().try_for_each(Client::await_storage)
+        })?;
+        ensure!(sandbox.cat("shared").len() == sent.concat().len(), "lines were lost");
+        Ok([("time", Figure::time(cost.wall)), ("peak memory", gauges::peak_memory(&daemon)?)])
+    };
+    let (few, many) = (bench.scaled(500), bench.scaled(5000));
+    for ((what, usual), (_, figure)) in measure(few)?.into_iter().zip(measure(many)?) {
+        report.comparison(
+            format_args!("{many} writers of one stream, {LINES_EACH} lines each: {what}"),
+            figure,
+            (&format!("{few} writers"), usual),
+            Some(Goal::AtMost(10.0)),
+        );
+    }
+    Ok(())
+}
+
+/// Lets this process, and the daemons that it starts, have thousands of connections.
+pub fn raise_descriptor_limit() -> Result<()> {
+    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+    Ok(setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?)
 }
 
 /// Sends `text` over and over on each connection, reading nothing, for as long as `work` takes.

@@ -29,14 +29,7 @@ const FEW_LINES: usize = 5;
 type Speed = fn(&Score) -> Figure;
 
 fn sets(bench: &Bench, report: &mut Report) -> Result<()> {
-    let mut folders = vec![bench.flags.folder.canonicalize()?];
-    for entry in bench.flags.folder.read_dir()? {
-        folders.extend(Some(entry?.path().canonicalize()?).filter(|path| path.is_dir()));
-    }
-    folders[1..].sort();
-    for folder in folders {
-        let logs = Corpus::open(&folder)?.logs;
-        let name = folder.file_name().unwrap_or_default().display();
+    for (name, logs) in Corpus::sets(&bench.flags.folder)? {
         let size = logs.iter().map(|log| log.len).sum::<u64>() as f64 / 1e6;
         report.paragraph(format_args!("### {name}: {} files, {size:.1} MB", logs.len()));
         set(bench, &logs, report)?;

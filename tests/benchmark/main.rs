@@ -55,7 +55,7 @@ const SECTIONS: [Section; 11] = [
 #[command(after_help = "Example:
   cargo run --release -p bitwell-tests --bin benchmark -- corpus --section daemon,load/churn")]
 struct Flags {
-    /// The files; those named *.log are the logs
+    /// The files; those named *.log are the logs, and each folder inside is another set of logs
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// Only these sections, or parts of sections
