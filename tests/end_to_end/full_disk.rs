@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use bitwell_client::wire::kind;
 use bitwell_testkit::inputs;
 use bitwell_tests::{Outcome, Sandbox, eventually};
 
@@ -265,4 +266,36 @@ fn a_writer_resumes_after_retention_has_taken_the_last_segment() {
     let outcome = sandbox.run(&["cat", "app"]);
     assert_eq!((&*outcome.stdout, &*outcome.stderr), (&b"on\n"[..], ""));
     assert!(sandbox.path("data/app/0000000008.live.bwl").exists());
+}
+
+#[test]
+fn writers_and_imports_resume_after_a_sealed_segment_that_had_no_room_for_a_successor() {
+    let sandbox = Sandbox::new("[defaults]\ncodec = 'lzss'\nseal_codec = 'log'");
+    let (daemon, text) = (sandbox.serve(), lines(0..50));
+    sandbox.write("old.log", &text);
+    sandbox.run(&["import", "app", "old.log"]).bytes();
+    let mut client = RawClient::writing(&sandbox, "stream=app writer=7");
+    let own = "line\n".repeat(1000);
+    client.store(&own, 5000);
+    daemon.stop();
+    let live = sandbox.files("app").into_iter().find(|name| name.contains("live")).unwrap();
+    let path = |name: &str| sandbox.path("data/app").join(name);
+    std::fs::rename(path(&live), path(&live.replace("live", "closed"))).unwrap();
+
+    let daemon = sandbox.serve();
+    sandbox.await_sealing("app");
+    daemon.kill();
+    sandbox.configure("[defaults]\ncodec = 'lzss'\nseal_codec = 'zstd'");
+    sandbox.run(&["reseal", "app"]).bytes();
+    let resealed = std::fs::read(path(&live.replace(".live", ""))).unwrap();
+    assert!(resealed.windows(4).any(|bytes| bytes == b"zstd"));
+
+    let _daemon = sandbox.serve();
+    // It had heard of only part of what is stored.
+    let mut client =
+        RawClient::requesting(&sandbox, kind::WRITE, "stream=app writer=7 offset=1000");
+    assert!(String::from_utf8(client.expect(kind::READY)).unwrap().contains("offset=5000"));
+    sandbox.run(&["import", "app", "old.log"]).bytes();
+    assert!(sandbox.cat("app") == (text + &own).as_bytes());
+    sandbox.run(&["verify", "app"]).bytes();
 }

@@ -7,7 +7,10 @@ use bitwell_index::{RunIndex, RunIndexer};
 
 use super::run_encoder::RunEncoder;
 use crate::Millis;
-use crate::format::{Clock, Gap, Mark, Progress, Record, RecordWriter, Seal};
+use crate::format::{
+    CheckpointList, CheckpointScope, Checkpoints, Clock, Gap, Mark, Progress, Record, RecordWriter,
+    Seal, WriterEntry,
+};
 use crate::index::IndexWriter;
 
 /// The index of a run of this length has room for the keys of a few lines.
@@ -73,6 +76,25 @@ impl<'a> RunWriter<'a> {
         self.open_run(gap.time)?;
         self.records.put(&Record::Gap(gap));
         self.indexer.iter_mut().for_each(|(indexer, _)| indexer.add_gap());
+        Ok(())
+    }
+
+    /// Records a stream's writers and checkpoints, if it has any.
+    pub fn write_handover(
+        &mut self,
+        writers: &[WriterEntry],
+        checkpoints: &CheckpointList,
+    ) -> bitwell_codec_api::Result<()> {
+        let time = self.records.progress.seal.arrivals.as_ref().map_or(Millis(0), |it| *it.end());
+        if !writers.is_empty() {
+            self.open_run(time)?;
+            self.records.put(&Record::Writers(writers.to_vec()));
+        }
+        if !checkpoints.is_empty() {
+            self.open_run(time)?;
+            let (scope, list) = (CheckpointScope::Now, checkpoints.clone());
+            self.records.put_checkpoints(&Checkpoints { scope, list });
+        }
         Ok(())
     }
 

@@ -5,9 +5,9 @@ use std::io::{self, Read};
 
 use super::checkpoints::{CheckpointReader, CheckpointTable};
 use super::deletion::{self, Reason};
-use super::writer_table::TableReader;
+use super::writer_table::{TableReader, TableWriter};
 use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
-use crate::format::{Progress, Record, WriterId};
+use crate::format::{CheckpointList, Progress, Record, WriterEntry, WriterId};
 use crate::{Cause, Millis};
 
 /// More than one commit ever writes.
@@ -76,6 +76,28 @@ pub(super) fn recover(folder: &Folder) -> io::Result<Recovered> {
         folder.sync()?;
     }
     Ok(recovered)
+}
+
+/// What the next segment must start with.
+pub(super) struct Handover {
+    pub writers: Vec<WriterEntry>,
+    pub checkpoints: CheckpointList,
+}
+
+impl Handover {
+    /// `None` if the next segment has it already. A full disk can keep that one from beginning.
+    pub fn pending(
+        folder: &Folder,
+        sequence: Sequence,
+        segment: &OpenSegment,
+    ) -> io::Result<Option<Self>> {
+        if folder.segments()?.last().is_some_and(|&last| last > sequence) {
+            return Ok(None);
+        }
+        let scan = Scan::of(segment)?;
+        let (_, writers) = TableWriter::begin(&scan.writers.into_offsets());
+        Ok(Some(Self { writers, checkpoints: scan.checkpoints.table.list() }))
+    }
 }
 
 /// Hands every live segment before `sequence` over to sealing.

@@ -7,7 +7,8 @@ use super::last_run::LastRun;
 use crate::format::{Clock, Record, RecordWriter, RunHeader, SEAL_LEN};
 use crate::index::StoredIndex;
 use crate::parity::{Layout, PART_LEN};
-use crate::store::{FileReader, OpenSegment};
+use crate::store::recovery::Handover;
+use crate::store::{FileReader, Folder, OpenSegment, Sequence};
 use crate::{Cause, Loss};
 
 #[derive(Default)]
@@ -29,9 +30,20 @@ pub(super) struct Contents {
     pub index_ends: Vec<u64>,
     /// The length of its runs alone.
     pub runs_len: u64,
+    /// What a rewrite must keep, because no later segment has it.
+    pub handover: Option<Handover>,
 }
 
 impl Contents {
+    /// The contents of a segment that may be rewritten.
+    pub fn in_stream(
+        folder: &Folder,
+        sequence: Sequence,
+        segment: &OpenSegment,
+    ) -> io::Result<Self> {
+        Ok(Self { handover: Handover::pending(folder, sequence, segment)?, ..Self::of(segment)? })
+    }
+
     pub fn of(segment: &OpenSegment) -> io::Result<Self> {
         let (mut contents, mut header) = (Self::default(), None);
         // Where the last run ended, if no other has begun since.

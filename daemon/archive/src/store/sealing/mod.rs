@@ -123,7 +123,7 @@ impl Sealing<'_> {
                 }
             }
         }
-        let contents = Contents::of(&source)?;
+        let contents = Contents::in_stream(folder, sequence, &source)?;
         let len_before = source.file.size()?;
         let new_copy = || folder.create(sequence, FileKind::Sealing, self.access);
 

@@ -48,7 +48,8 @@ impl Sealing<'_> {
     ) -> Result<ResealOutcome, StoreError> {
         let path = folder.file(sequence, FileKind::Sealed);
         let source = OpenSegment { file: folder.disk.open(&path)?, path, kind: FileKind::Sealed };
-        let (contents, len_before) = (Contents::of(&source)?, source.file.size()?);
+        let contents = Contents::in_stream(folder, sequence, &source)?;
+        let len_before = source.file.size()?;
         if let Some(damage) = &contents.damage {
             return Err(draft::failure(damage));
         }

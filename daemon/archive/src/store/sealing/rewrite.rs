@@ -12,6 +12,7 @@ use super::draft::{FileWriter, as_segment, digest_text, failure};
 use super::last_run::LastRun;
 use crate::encode::run_writer::{ArchiveWriter, RunWriter};
 use crate::format::{Block, Clock, Gap, Mark};
+use crate::store::recovery::Handover;
 use crate::store::{DiskFile, OpenSegment, StoreError};
 use crate::{BLOCK_SIZE, Event, Millis, ReadOptions, Text};
 
@@ -80,6 +81,10 @@ impl Rewrite<'_> {
             builder.runs.switch_to(spec);
             builder.run_len = 0;
             run.into_iter().try_for_each(|event| builder.take(event))?;
+        }
+        if let Some(Handover { writers, checkpoints }) = &contents.handover {
+            builder.end_block()?;
+            builder.runs.write_handover(writers, checkpoints)?;
         }
         let index_len = builder.finish()?;
         let sound = |event| match event {
