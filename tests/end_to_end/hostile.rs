@@ -2,6 +2,7 @@
 
 use bitwell_archive::format::{Ending, Scanner};
 use bitwell_testkit::inputs;
+use bitwell_tests::hostile::framing::{RUN, RUN_END, SEAL, entry, varint};
 use bitwell_tests::hostile::{self, seeds};
 use bitwell_tests::repository;
 
@@ -48,6 +49,18 @@ fn archives() {
 #[test]
 fn records_with_any_fields() {
     try_variants(hostile::records, &seeds::records(), 30);
+}
+
+#[test]
+fn text_can_be_stored_after_a_segment_with_an_impossible_offset() {
+    let run = |offset| {
+        let header = [&varint(offset)[..], b"\x00\x00\x00\x01\x04lzss"].concat();
+        [entry(RUN, &header), entry(RUN_END, &[])].concat()
+    };
+    let seal = |end| entry(SEAL, [0, 0, end, 0, 0].map(u64::to_le_bytes).as_flattened());
+    for (start, end) in [(0, u64::MAX), (0, (1 << 62) + 1), (1 << 62, 1 << 62)] {
+        hostile::records(&[run(start), seal(end)].concat());
+    }
 }
 
 #[test]

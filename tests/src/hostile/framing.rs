@@ -5,9 +5,13 @@
 
 use bitwell::archive::format::MAGIC;
 
+/// The tag of a run's end.
 pub const RUN_END: u8 = 0x01;
+/// The tag of a seal.
 pub const SEAL: u8 = 0x02;
+/// The tag of a run's header.
 pub const RUN: u8 = MAGIC[0];
+/// The tag of an index's footer.
 pub const INDEX_FOOTER: u8 = 0x24;
 const SHORT_BLOCK: u8 = 0x80;
 const SHORT_TIMED: u8 = 0x40;
@@ -76,6 +80,7 @@ pub fn list_of(archive: &[u8]) -> Vec<u8> {
     list
 }
 
+/// A number as the container writes it.
 pub fn varint(mut value: u64) -> Vec<u8> {
     let mut bytes = Vec::new();
     while value >= 0x80 {

@@ -5,7 +5,7 @@ mod archives;
 mod batches;
 mod codecs;
 mod decoders;
-mod framing;
+pub mod framing;
 mod index;
 mod log_files;
 mod records;

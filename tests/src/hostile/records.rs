@@ -74,6 +74,7 @@ pub fn records(data: &[u8]) {
     writer.rotate(&policy(), NOW).unwrap();
     seal(&folder, Duration::from_millis([1, 1000, 60_000][data.len() % 3]));
     read(&source);
+    assert!(text_of(reader().bytes(&source)).0.ends_with(b"more\n"));
 }
 
 fn read(source: &Source) {

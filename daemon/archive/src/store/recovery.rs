@@ -14,6 +14,8 @@ use crate::{Cause, Millis};
 const MAX_UNSYNCED: u64 = 16 << 20;
 /// Covers the run end that is written together with a run's header.
 const RUN_END_LEN: u64 = 16;
+/// No stream gets this far. Readers refuse runs from twice this offset, so none may be written there.
+const HIGHEST_OFFSET: u64 = 1 << 61;
 
 /// What the files say.
 #[derive(Default)]
@@ -163,6 +165,10 @@ impl Scan {
         }
         (scan.progress, scan.sound_len) = (scanner.progress().clone(), scanner.file_position());
         scan.offset = scan.offset.max(segment.seal().map_or(0, |seal| seal.offsets.end));
+        if scan.offset > HIGHEST_OFFSET {
+            let damage = format!("{} ends at an impossible offset", segment.path.display());
+            return Ok(Self { damage: Some(damage), ..Self::default() });
+        }
         Ok(scan)
     }
 
