@@ -11,6 +11,7 @@ mod write;
 
 pub(super) use frame::{CHECKSUM_LEN, crc, fold, put_loose_record, read_loose_record, tag};
 pub use frame::{MAGIC, SEAL_LEN};
+pub(crate) use parse::MAX_OFFSET;
 pub use progress::Progress;
 pub use record::{
     Block, CheckpointList, Clock, Gap, GapCause, Mark, Record, RunHeader, Seal, WriterEntry,

@@ -15,7 +15,7 @@ use super::{
 use crate::Millis;
 
 /// Leaves room to add lengths to an offset without overflow.
-const MAX_OFFSET: u64 = 1 << 62;
+pub(crate) const MAX_OFFSET: u64 = 1 << 62;
 /// The most writer entries in one record.
 const MAX_ENTRIES: usize = 1 << 18;
 

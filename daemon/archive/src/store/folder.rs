@@ -176,9 +176,12 @@ impl Folder {
         kind: FileKind,
         access: Access,
     ) -> io::Result<Arc<dyn DiskFile>> {
-        let path = self.file(sequence, kind);
-        let file = self.disk.create(&path)?;
-        self.disk.grant(&path, access)?;
+        self.create_at(&self.file(sequence, kind), access)
+    }
+
+    pub(super) fn create_at(&self, path: &Path, access: Access) -> io::Result<Arc<dyn DiskFile>> {
+        let file = self.disk.create(path)?;
+        self.disk.grant(path, access)?;
         Ok(file)
     }
 

@@ -7,15 +7,15 @@ use super::checkpoints::{CheckpointReader, CheckpointTable};
 use super::deletion::{self, Reason};
 use super::writer_table::{TableReader, TableWriter};
 use super::{FileKind, FileReader, Folder, OpenSegment, Sequence};
-use crate::format::{CheckpointList, Progress, Record, WriterEntry, WriterId};
+use crate::format::{CheckpointList, MAX_OFFSET, Progress, Record, WriterEntry, WriterId};
 use crate::{Cause, Millis};
 
 /// More than one commit ever writes.
 const MAX_UNSYNCED: u64 = 16 << 20;
 /// Covers the run end that is written together with a run's header.
 const RUN_END_LEN: u64 = 16;
-/// No stream gets this far. Readers refuse runs from twice this offset, so none may be written there.
-const HIGHEST_OFFSET: u64 = 1 << 61;
+/// No stream gets this far, and none that goes on from here reaches an offset that readers refuse.
+const HIGHEST_OFFSET: u64 = MAX_OFFSET / 2;
 
 /// What the files say.
 #[derive(Default)]

@@ -76,8 +76,7 @@ impl Folder {
         for &(sequence, limit) in deletions {
             segments.remove(&sequence);
             if segments.first().is_none_or(|&oldest| oldest < sequence) {
-                self.disk.create(&marker(sequence))?;
-                self.disk.grant(&marker(sequence), access)?;
+                self.create_at(&marker(sequence), access)?;
                 self.sync()?;
             }
             self.remove_for(sequence, FileKind::Sealed, Reason::Limit(limit))?;

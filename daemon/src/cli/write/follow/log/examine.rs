@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileExt, MetadataExt};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Log;
@@ -42,7 +43,7 @@ impl Log {
         let Some(mut candidates) = self.open_rotated(&rotated, listings, cx)? else {
             return Ok(());
         };
-        let live_file = live.as_ref().map(|it| it.file.file.try_clone()).transpose()?;
+        let live_file = live.as_ref().map(|it| Arc::clone(&it.file.file));
         let is_live_intact = || {
             live_file.as_ref().zip(head.as_ref()).is_none_or(|(file, head)| {
                 let mut now = vec![0; head.len()];

@@ -4,6 +4,7 @@ mod examine;
 mod read;
 
 use std::collections::BTreeSet;
+use std::fs::Metadata;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -104,8 +105,8 @@ impl Log {
         };
         if !self.names.as_ref().is_some_and(is_known) || is_sweep && self.is_undecided {
             (self.names, self.need) = (None, Need::Now);
-        } else if is_sweep && self.generations.iter().any(|it| it.has_changed(live.as_ref())) {
-            self.need = Need::Now;
+        } else if is_sweep {
+            self.notice_growth(live.as_ref());
         }
         id
     }
@@ -113,11 +114,15 @@ impl Log {
     /// Looks for growth alone. Returns whether that is enough, given that no folder has changed.
     pub fn check_growth(&mut self) -> bool {
         let live = self.path.metadata().ok();
-        if self.generations.iter().any(|it| it.has_changed(live.as_ref())) {
-            self.need = Need::Now;
-        }
+        self.notice_growth(live.as_ref());
         let id = live.as_ref().map(file_id);
         !self.is_undecided && self.names.as_ref().is_some_and(|names| names.0 == id)
+    }
+
+    fn notice_growth(&mut self, live: Option<&Metadata>) {
+        if self.generations.iter().any(|it| it.has_changed(live)) {
+            self.need = Need::Now;
+        }
     }
 
     /// Forgets its files, so that they are matched against the stream's checkpoints anew.
