@@ -1,7 +1,6 @@
 //! The config, reloads, counters, systemd and the package.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::io::Write;
 use std::os::unix::net::{UnixDatagram, UnixListener, UnixStream};
 
 use bitwell_tests::{
@@ -95,13 +94,7 @@ fn stats_and_metrics_count_what_was_stored() {
     );
     assert!(sandbox.run(&["stats"]).text().lines().nth(1).unwrap().starts_with("app "));
 
-    let log = daemon.log();
-    let mut scrape =
-        TcpStream::connect(log.split("http://").nth(1).unwrap().split('/').next().unwrap())
-            .unwrap();
-    scrape.write_all(b"GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n").unwrap();
-    let mut page = String::new();
-    scrape.read_to_string(&mut page).unwrap();
+    let page = crate::golden::scrape(&daemon);
     assert!(
         page.starts_with("HTTP/1.1 200")
             && page.contains("\nbitwell_stream_in_bytes_total{stream=\"app\"} 7000\n"),

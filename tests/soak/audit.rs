@@ -59,9 +59,9 @@ pub fn check(round: &Round, random: &mut Rng) {
 
 /// Waits until every stream's text is in segments that are sealed and shipped.
 fn await_upkeep(round: &Round) {
-    let listener = round.models.iter().find(|model| model.stream.loss == Loss::InFlight).unwrap();
+    let listener = round.listener();
     if let Some(last) =
-        listener.acknowledged().last().filter(|it| it.number + 1 == listener.ledgers[0].begun())
+        listener.acknowledged().last().filter(|it| it.number + 1 == round.syslog().begun())
     {
         let tail = || round.sandbox.run(&["tail", "-n", "1", listener.stream.name]).text();
         eventually("the last datagram is stored", || tail().ends_with(&format!("{last}\n")));

@@ -10,9 +10,8 @@ use bitwell_tests::{Daemon, Guard, HttpFault, Minio, Sandbox};
 use fastrand::Rng;
 use rustix::process::Signal;
 
-use crate::model::Ledger;
 use crate::round::Round;
-use crate::streams::{Loss, STREAMS, config};
+use crate::streams::{STREAMS, config};
 use crate::tally::Tally;
 
 const STEADY_STEPS: u32 = 30;
@@ -131,7 +130,7 @@ impl<'a> Injector<'a> {
 
     /// Once the writers are done, the syslog lines that the present daemon took are due.
     pub fn acknowledge_syslog(&self, round: &Round) {
-        syslog(round).acknowledge(self.syslog_start..syslog(round).handed_over());
+        round.syslog().acknowledge(self.syslog_start..round.syslog().handed_over());
     }
 
     pub fn finish(mut self) {
@@ -147,7 +146,7 @@ impl<'a> Injector<'a> {
 
     fn start(&mut self, round: &Round) {
         self.daemon = Some(Daemon::start(&mut round.command(&["serve"]), self.sandbox));
-        self.syslog_start = syslog(round).begun();
+        self.syslog_start = round.syslog().begun();
         if self.is_disk_full && self.filler.is_none() {
             self.limit_file_size();
         }
@@ -161,10 +160,10 @@ impl<'a> Injector<'a> {
 
     /// A clean stop stores each datagram that the kernel has taken, if the disk has room.
     fn stop(&mut self, round: &Round) {
-        let taken = self.syslog_start..syslog(round).handed_over();
+        let taken = self.syslog_start..round.syslog().handed_over();
         self.daemon.take().unwrap().stop();
         if !self.is_disk_full {
-            syslog(round).acknowledge(taken);
+            round.syslog().acknowledge(taken);
         }
         self.tally.add("clean stops", 1);
         self.restart(round);
@@ -272,8 +271,4 @@ impl<'a> Injector<'a> {
             round.outage_changes.fetch_add(1, SeqCst);
         }
     }
-}
-
-fn syslog<'a>(round: &'a Round) -> &'a Ledger {
-    &round.models.iter().find(|model| model.stream.loss == Loss::InFlight).unwrap().ledgers[0]
 }

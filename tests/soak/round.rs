@@ -11,7 +11,7 @@ use fastrand::Rng;
 use crate::injector::{Injector, Schedule};
 use crate::line::WriterId;
 use crate::model::{Ledger, Model};
-use crate::streams::{STREAMS, bucket_folder};
+use crate::streams::{Loss, STREAMS, bucket_folder};
 use crate::tally::Tally;
 use crate::{audit, readers, resources, writers};
 
@@ -95,6 +95,16 @@ impl<'a> Round<'a> {
     /// Where clients' messages are kept for whoever looks into a failure.
     pub fn messages(&self) -> File {
         File::options().create(true).append(true).open(self.sandbox.path("clients.log")).unwrap()
+    }
+
+    /// The stream that a listener fills.
+    pub fn listener(&self) -> &Model {
+        self.models.iter().find(|model| model.stream.loss == Loss::InFlight).unwrap()
+    }
+
+    /// That stream's one writer.
+    pub fn syslog(&self) -> &Ledger {
+        &self.listener().ledgers[0]
     }
 
     pub fn url(&self, model: &Model) -> String {

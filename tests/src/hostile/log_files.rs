@@ -7,7 +7,7 @@ use bitwell::logfile::time::{TimeReader, YearRule, detect, parse_time_format, pa
 use bitwell_client::batch::Header;
 use jiff::tz::TimeZone;
 
-const NOW: i64 = 1_711_029_909_000;
+const NOW: i64 = super::records::NOW.0;
 
 /// Requires that the daemon would accept a batch with these times.
 fn assert_is_sendable(times: Times, text: &[u8]) {
